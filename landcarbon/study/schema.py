@@ -35,6 +35,7 @@ from landcarbon.study.mapping_keys import (
     StockSection,
     ZoneSection,
 )
+from landcarbon.study.soil_keys import SoilSection
 from landcarbon.study.tier1.tables import zone_named
 
 MapKind = Literal[
@@ -87,6 +88,7 @@ class Study(Section):
     plots: PlotsSection | None = None
     model: ModelSection | None = None
     stock: StockSection | None = None
+    soil: SoilSection | None = None
     capacity: CapacitySection | None = None
     projection: ProjectionSection | None = None
     scenarios: Annotated[dict[Name, ScenarioSection], Field(max_length=50)] = {}

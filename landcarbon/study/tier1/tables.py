@@ -57,7 +57,7 @@ class Figure(NamedTuple):
 
 @cache
 def data_file(name: str) -> dict[str, Any]:
-    """The contents of zones.toml or general.toml."""
+    """The contents of one of the TOML files beside this one."""
     file = resources.files(__package__).joinpath(f"{name}.toml")
     return tomllib.loads(file.read_text(encoding="utf-8"))
 
