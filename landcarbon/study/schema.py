@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from landcarbon.study.capacity_keys import CapacitySection
+from landcarbon.study.emission_keys import EmissionsSection
 from landcarbon.study.forest_keys import ForestSection
 from landcarbon.study.future_keys import (
     GAP_CURVE,
@@ -89,6 +90,7 @@ class Study(Section):
     model: ModelSection | None = None
     stock: StockSection | None = None
     soil: SoilSection | None = None
+    emissions: EmissionsSection | None = None
     capacity: CapacitySection | None = None
     projection: ProjectionSection | None = None
     scenarios: Annotated[dict[Name, ScenarioSection], Field(max_length=50)] = {}

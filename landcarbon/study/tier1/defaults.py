@@ -86,6 +86,13 @@ def require_continent(text: str, file: Place, field: str) -> str:
     return continent
 
 
+def fire_of(zone: str, continent: str) -> dict[str, Any]:
+    """The zone's entry among the fires of general.toml."""
+    kind = data_file("zones")["zones"][zone]["fire"]
+    is_eucalypt = kind == "temperate" and continent == "Oceania"
+    return data_file("general")["fires"]["eucalypt" if is_eucalypt else kind]
+
+
 @cache
 def _zone_defaults(zone: str, continent: str) -> ZoneDefaults:
     entry, general = data_file("zones")["zones"][zone], data_file("general")
@@ -101,8 +108,7 @@ def _zone_defaults(zone: str, continent: str) -> ZoneDefaults:
     dead = zone_turnover(
         trees * (1 + roots.value), figures["dead_wood"]["all"], figures["litter"]["all"], climate
     )
-    is_eucalypt = entry["fire"] == "temperate" and continent == "Oceania"
-    fire = general["fires"]["eucalypt" if is_eucalypt else entry["fire"]]
+    fire = fire_of(zone, continent)
     fuel = np.array([trees, dead.dead_wood, dead.litter])
     wood_share, log_decay = climate["wood_share"], dead.level["debris_decay"][0]
     ranges = {

@@ -7,7 +7,6 @@ and to nothing at a ceiling above it. So a stand with a class's mean stock has t
 How the classes are joined, and the ceiling, are assumptions.
 """
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -20,8 +19,6 @@ from landcarbon.study.tier1.tables import Figure
 
 YOUNG_YEARS = 20
 CEILING_SDS, MOST_CEILING = 2, 2.0  # SDs above the mature mean, and at most so many times it
-PLOTS_IN_A_LANDSCAPE = 10  # an assumption: it differs from its zone as a mean of so many plots does
-LEAST_ERROR, MOST_ERROR = 0.25, 0.9  # of a rate; the second is the IPCC's default
 TABLE_AGES = (*range(0, 60, 2), *range(60, 200, 10), *range(200, 1001, 50))
 
 
@@ -74,26 +71,14 @@ def zone_growth(
 
     def rival(name: str, side: int) -> Curve:
         # Each year's gain is scaled, so that it is slower or faster for a stand of any age.
-        factors = [_rate_factors(rate)[side] for _, rate in knots]
+        factors = [rate.likely_factors[side] for _, rate in knots]
         later = np.interp(gains.cumsum(), at_stock, factors)
-        scaled = gains * (young_share * _rate_factors(young)[side] + (1 - young_share) * later)
+        scaled = gains * (young_share * young.likely_factors[side] + (1 - young_share) * later)
         about = f"{source}, with each class's rate at the {name} end of its uncertainty"
         return _curve(f"{IPCC_CURVE} {name}", scaled * carbon_fraction, about)
 
     curve = _curve(IPCC_CURVE, gains * carbon_fraction, source)
     return ZoneGrowth(curve, (rival("slower", 0), rival("faster", 1)), fallbacks)
-
-
-def _rate_factors(rate: Figure) -> NDArray:
-    """The least and the most that one landscape's mean rate is likely to be, over the table's."""
-    if rate.kind == "range":
-        errors = np.abs(np.array(rate.size) / rate.value - 1)
-    elif rate.kind in ("sd", "se", "ci95"):
-        to_95 = {"sd": 1.96 / math.sqrt(PLOTS_IN_A_LANDSCAPE), "se": 1.96, "ci95": 1}[rate.kind]
-        errors = np.full(2, to_95 * rate.size[0] / rate.value)
-    else:
-        errors = np.full(2, MOST_ERROR)
-    return 1 + np.array([-1, 1]) * errors.clip(LEAST_ERROR, MOST_ERROR)
 
 
 def _curve(name: str, gains: NDArray, source: str) -> Curve:

@@ -1,5 +1,6 @@
 """Looking up a zone and continent in the IPCC's tables, and saying where they have a hole."""
 
+import math
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -7,9 +8,14 @@ from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from landcarbon.inputs.names import fold
 
 TABLES = {"growth": "4.9", "stock": "4.7", "roots": "4.4", "dead_wood": "2.2", "litter": "2.2"}
+PLOTS_IN_A_LANDSCAPE = 10  # an assumption: it differs from its zone as a mean of so many plots does
+LEAST_ERROR, MOST_ERROR = 0.25, 0.9  # of a figure; the second is the IPCC's default
 CONTINENTS = {
     "Africa": (),
     "Americas": (
@@ -46,6 +52,18 @@ class Figure(NamedTuple):
             "range": "range {:g} to {:g}",
         }
         return words[self.kind].format(*self.size) if self.kind else "no uncertainty given"
+
+    @property
+    def likely_factors(self) -> NDArray:
+        """The least and the most that one landscape's mean is likely to be, over this figure."""
+        if self.kind == "range":
+            errors = np.abs(np.array(self.size) / self.value - 1)
+        elif self.kind in ("sd", "se", "ci95"):
+            to_95 = {"sd": 1.96 / math.sqrt(PLOTS_IN_A_LANDSCAPE), "se": 1.96, "ci95": 1}[self.kind]
+            errors = np.full(2, to_95 * self.size[0] / self.value)
+        else:
+            errors = np.full(2, MOST_ERROR)
+        return 1 + np.array([-1, 1]) * errors.clip(LEAST_ERROR, MOST_ERROR)
 
     @property
     def cited(self) -> str:
