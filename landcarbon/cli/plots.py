@@ -78,4 +78,12 @@ def _describe(run: "FieldRun") -> str:
             f"{printable(row['equation'])} gives {row['carbon_share']:.0%} of the trees' carbon, "
             f"{row['outside_range_share']:.1%} of it outside its range of diameters."
         )
+    if (levels := results.tables.get("wood_density")) is not None:
+        rows = [["wood density", "trees", "of trees", "of carbon", "g/cm³", "error"]]
+        rows += [
+            [row.level, f"{row.trees:,.0f}", f"{row.tree_share:.1%}", f"{row.carbon_share:.1%}",
+             f"{row.density_g_cm3:.3f}", f"±{row.relative_sd:.0%}" if row.relative_sd > 0 else ""]
+            for row in levels.query("trees > 0").itertuples()
+        ]  # fmt: skip
+        lines += ["", aligned(rows)]
     return "\n".join(lines)

@@ -134,6 +134,8 @@ def field_carbon(
             for e in trees.equations
         },
     }
+    if trees.densities:
+        record["wood_density_scatter"] = trees.densities.database.scatter
     shared -= carbon[:, None]
     return FieldCarbon(
         survey.table, carbon, shared, inside, trees, tables, survey.inputs, record, conditions

@@ -57,7 +57,7 @@ def to_toml(equation: Equation) -> str:
         "dbh_range_cm": equation.dbh_range_cm,
         "residual_sd": round(min(equation.residual_sd or 0, 1), 6),
         "standard_errors": errors.round(10).tolist(),
-        "correlations": (covariance / np.outer(errors, errors)).round(10).tolist(),
+        "correlations": (covariance / np.outer(errors, errors)).clip(-1, 1).round(10).tolist(),
         "weighed": equation.weighed,
         "source": equation.source,
     }

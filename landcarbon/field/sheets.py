@@ -19,7 +19,7 @@ from landcarbon.study.measures import parse_measure
 
 UNKNOWN, FILTERED = -1, -2  # in place of a plot's number
 _Visit = tuple[str | None, int]  # a plot's id, and its year or 0
-_COLUMN_KEYS = {"plot", "species", "status", "decay", "count", "share"}
+_COLUMN_KEYS = {"plot", "species", "genus", "family", "status", "decay", "count", "share"}
 
 
 @dataclass(eq=False)

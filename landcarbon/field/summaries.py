@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from landcarbon.field.density_tables import density_tables, report_matches
 from landcarbon.field.sampling import section_m2
 from landcarbon.field.sheets import Survey, rows
-from landcarbon.field.tree_sizes import FROM_COLUMN
+from landcarbon.field.tree_sizes import FROM_COLUMN, needing
 from landcarbon.field.trees import Trees
 from landcarbon.forest.growth import OLDEST_YEARS
 from landcarbon.problems import InputError, some
@@ -68,6 +69,7 @@ def summarise(
             [(*key, count) for key, count in survey.ledger.items()],
             columns=["sheet", "fate", "rows"],
         ),
+        **_wood_density(trees),
     }
 
 
@@ -87,6 +89,10 @@ def tree_table(trees: Trees) -> pd.DataFrame:
         "stems_per_ha": trees.per_ha,
         "above_kg_c": trees.kg_c,
     }
+    if densities := trees.densities:
+        needed = needing("density_g_cm3", trees.equations, trees.equation)
+        table["density_g_cm3"] = np.where(needed, densities.g_cm3, np.nan)
+        table["density_level"] = np.where(needed, densities.level, "")
     return pd.DataFrame(table)
 
 
@@ -174,6 +180,17 @@ def _equations(trees: Trees) -> pd.DataFrame:
         lines.append((name, int(uses_it.sum()), share, least, most, outside_share, source))
     columns = "equation rows carbon_share least_dbh_cm most_dbh_cm outside_range_share source"
     return pd.DataFrame(lines, columns=columns.split())
+
+
+def _wood_density(trees: Trees) -> dict[str, pd.DataFrame]:
+    """The tables of any look-up of wood density, over the trees whose equation needs it."""
+    if not trees.densities:
+        return {}
+    at, sheet = needing("density_g_cm3", trees.equations, trees.equation), trees.sheet
+    densities = trees.densities.take(at)
+    tables = density_tables(densities, trees.species[at], trees.count[at], trees.t_c_ha[at])
+    report_matches(tables, sheet.table.path, f"{sheet.field}.wood_density", sheet.survey.findings)
+    return tables
 
 
 def _review(survey: Survey, trees: Trees, plots: pd.DataFrame) -> None:

@@ -9,10 +9,18 @@ from landcarbon.field.allometry import Equation, Sizes, carbon_kg, elasticities
 from landcarbon.field.censuses import keep_one_census
 from landcarbon.field.conditions import Conditions, restrict
 from landcarbon.field.design import diameters_cm, per_hectare
-from landcarbon.field.errors import Pieces, pooled_sd
+from landcarbon.field.errors import GroupErrors, Pieces, pooled_sd
 from landcarbon.field.heights import HeightCurve
 from landcarbon.field.sheets import Sheet, Survey, folded, is_blank, rows
-from landcarbon.field.tree_sizes import FROM_COLUMN, choose_equations, read_sizes
+from landcarbon.field.tree_sizes import (
+    FROM_COLUMN,
+    choose_equations,
+    needing,
+    read_densities,
+    read_sizes,
+    read_species,
+)
+from landcarbon.field.wood_density import Densities
 from landcarbon.inputs.names import fold
 from landcarbon.problems import some
 from landcarbon.study.field_keys import ErrorsSection, TreesSection
@@ -39,6 +47,9 @@ class Trees:
     height_curves: dict[str, HeightCurve]
     own_sd: NDArray
     shared_sd: dict[str, NDArray]
+    count: NDArray  # stems tallied in each row
+    densities: Densities | None  # if they were looked up
+    density_slope: NDArray  # d ln mass / d ln density
 
     @property
     def t_c_ha(self) -> NDArray:
@@ -47,7 +58,12 @@ class Trees:
     def pieces(self, keep: NDArray, errors: ErrorsSection) -> Pieces:
         shared: dict[str, NDArray | float] = {k: sd[keep] for k, sd in self.shared_sd.items()}
         shared |= {"equation": errors.equation, "carbon_fraction": errors.carbon_fraction}
-        return Pieces(self.sheet.plot[keep], self.t_c_ha[keep], self.own_sd[keep], shared)
+        by_taxon = None
+        if densities := self.densities:
+            by_taxon = GroupErrors(
+                densities.group[keep], self.density_slope[keep], densities.loadings
+            )
+        return Pieces(self.sheet.plot[keep], self.t_c_ha[keep], self.own_sd[keep], shared, by_taxon)
 
 
 def read_trees(
@@ -74,11 +90,14 @@ def read_trees(
     kg_c = sheet.within(sheet.measure("mass", "mass"), "mass", 0, MOST_KG, "kg")
     if section.mass and not parse_measure(section.mass, "mass").units.endswith("C"):
         kg_c = kg_c * fraction
-    species = sheet.texts("species") if section.species else np.full(len(dbh_cm), None)
+    species = read_species(sheet, section)
     equations, equation = choose_equations(sheet, section, species, np.isnan(kg_c))
     sheet.unusable((equation != FROM_COLUMN) & np.isnan(dbh_cm), "dbh", "with no diameter")
     per_ha, by_prism = per_hectare(sheet, dbh_cm)
-    sizes, curves, curve = read_sizes(sheet, dbh_cm, species, living, equations, equation)
+    needs_density = needing("density_g_cm3", equations, equation)
+    density, densities = read_densities(sheet, section, species, count, needs_density)
+    needs_height = needing("height_m", equations, equation)
+    sizes, curves, curve = read_sizes(sheet, dbh_cm, density, species, living, needs_height)
     known = sheet.finish()
 
     slopes, residual_sd = np.zeros((3, len(kg_c))), np.full(len(kg_c), errors.tree)
@@ -117,6 +136,7 @@ def read_trees(
         sheet, known, living[keep], species[keep], sizes.take(keep), (curve >= 0)[keep],
         (per_ha * count * scale)[keep], (kg_c * retained)[keep], equations, equation[keep],
         outside[keep], curves, own_sd[keep], {name: sd[keep] for name, sd in shared.items()},
+        count[keep], densities.take(keep) if densities else None, slopes[2, keep],
     )  # fmt: skip
 
 

@@ -20,6 +20,7 @@ from landcarbon.study.keys import (
     TableKeys,
     fault,
     key,
+    short_for,
 )
 
 DECAY_CLASSES = {  # Roxburgh et al. 2006, Table 1: sound, sapwood decayed, heartwood decayed
@@ -94,6 +95,13 @@ def _status(value: Any) -> Any:
     return value
 
 
+class WoodDensitySection(TableKeys):
+    """Wood densities by name. A bare path will do. See [Field plots](field.md#wood-density)."""
+
+    path: FilePath = key("The Global Wood Density Database, as its workbook or as CSV.")
+    where: dict[str, Classes] = key('Keep only these records: `{ region = ["India"] }`.', {})
+
+
 class TreesSection(Ground, SheetKeys):
     """A row for each stem. [Field plots](field.md) explains `"COLUMN:UNITS"`."""
 
@@ -106,9 +114,14 @@ class TreesSection(Ground, SheetKeys):
     girth: m.LengthColumn | None = key("Or girth.", None)
     height: m.LengthColumn | None = key("Blanks are filled from a fitted curve.", None)
     density: m.Density | None = key('Of the wood: `"wd:g/cm3"`.', None)
+    wood_density: Annotated[WoodDensitySection, short_for("path")] | None = key(
+        "The database in which to look up trees that have no `density`.", None
+    )
     count: str | None = key("The column of stems tallied in each row. Default: one.", None)
     tag: Annotated[list[str], OneOrMore] = key("Columns that name a stem, to refuse repeats.", [])
     species: str | None = key("The column of species.", None)
+    genus: str | None = key("The column of genera, if `species` holds only the epithet.", None)
+    family: str | None = key("The column of families, for `wood_density`.", None)
     status: str | None = key("The column that tells living from dead. Default: all live.", None)
     statuses: dict[str, Annotated[Any, AfterValidator(_status)]] = key(
         'From its codes to `"live"`, `"dead"`, `"ignore"`, or the share of its mass that a dead '
@@ -138,9 +151,19 @@ class TreesSection(Ground, SheetKeys):
             raise fault("nothing gives the trees' mass", remedy)
         if self.equation or self.equations or self.prism or self.nests or self.girth:
             _one_of(self, "the diameter", "dbh", "girth")
-        for name in ("internal_decay", "cap", "height", "density"):
+        for name in ("internal_decay", "cap", "height", "density", "wood_density"):
             _needs(self, name, "equation", "equations")
-        _needs(self, "equations", "species")
+        if not self.genus:
+            _needs(self, "equations", "species")
+        _needs(self, "wood_density", "species", "genus", "family")
+        _needs(self, "family", "wood_density")
+        if (
+            self.wood_density
+            and self.density
+            and not m.parse_measure(self.density, "density").column
+        ):
+            problem = "density gives every tree one value, so wood_density would have no effect"
+            raise fault(problem, "Remove one, or name a column of measured densities")
         _needs(self, "statuses", "status")
         return self
 

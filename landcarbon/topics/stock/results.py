@@ -46,6 +46,8 @@ def table_names(stock: Stock, fit: PlotFit | None) -> list[str]:
         names.append("plots")
         names += ["model_assisted"] if fit.section.probability_sample else []
         names += FIELD_TABLES if fit.section.trees else []
+        if fit.section.trees and fit.section.trees.wood_density:
+            names += ["wood_density", "wood_density_names"]
     return names
 
 
