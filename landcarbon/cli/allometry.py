@@ -18,6 +18,8 @@ _FORMATS = {
     "effects": {"trees": ",", "df": "", "f": ".2f", "p": ".2g"},
     "comparison": {"trees": ",", "slope": ".2f", "slope_p": ".2g", "nse": ".2f",
                    "mae_percent": ".1f", "bias_percent": "+.1f", "outside_range_share": ".2f"},
+    "held_out": {"trees": ",", "mae_percent": ".1f", "bias_percent": "+.1f",
+                 "tree_error_percent": ".1f"},
 }  # fmt: skip
 
 
@@ -34,8 +36,11 @@ def add_commands(commands: _SubParsersAction) -> None:
     size("--girth", metavar=measure, help="or girth")
     add("--mass", metavar=measure, help="dry mass above ground, such as agb:kg")
     add("--height", metavar=measure, help="also fit an equation with height")
-    add("--density", metavar=measure, help="wood density, for equations that need it")
-    add("--species", metavar="COLUMN", help="test the effect of species")
+    add("--density", metavar=measure, help="also fit equations with wood density")
+    add("--wood-density", metavar="FILE", help="look it up in the Global Wood Density Database")
+    add("--species", metavar="COLUMN", help="test the effect of species, and look them up")
+    add("--genus", metavar="COLUMN", help="the genus, if --species holds only the epithet")
+    add("--family", metavar="COLUMN", help="the family, for --wood-density")
     add("--site", metavar="COLUMN", help="test the effect of site")
     add("--where", metavar="COLUMN=VALUE", action="append", default=[], help="keep these rows")
     add(
@@ -81,19 +86,24 @@ def allometry(arguments: Namespace, messages: Messages) -> None:
             *(trees.sizes.dbh_cm, trees.mass_kg, results.predicted_kg, results.ranges_cm),
         )
         inputs = [str(arguments.file.absolute()), *(e.name for e in others if Path(e.name).suffix)]
+        inputs += [arguments.wood_density] if arguments.wood_density else []
         record = {"settings": flags}
         publish(arguments.out, "allometry", inputs, results.tables, files, record, findings)
     messages.flush()
     print(_describe(results))
     if arguments.out:
-        print(f"\nResults are in {arguments.out}. A study can name {arguments.out / 'fitted.toml'}")
+        first, *more = (f"{equation.name}.toml" for equation in results.fitted)
+        saved = ", ".join([str(arguments.out / first), *more])
+        print(f"\nResults are in {arguments.out}. A study can name {saved}")
 
 
 def _describe(results: "Allometry") -> str:
     parts = ["Dry kg = factor × exp(ln_kg) × each size to the power of its coefficient"]
     for name, formats in _FORMATS.items():
         table = results.tables[name]
-        labels = [column for column in ("equation", "term", "effect") if column in table]
+        labels = [
+            column for column in ("held_out", "equation", "term", "effect") if column in table
+        ]
         rows = [
             [row[label] for label in labels]
             + [format(row[c], f) if row[c] == row[c] else "-" for c, f in formats.items()]

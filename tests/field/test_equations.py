@@ -4,8 +4,11 @@ import pytest
 
 from landcarbon.field import robust
 from landcarbon.field.allometry import Sizes, carbon_kg
-from landcarbon.field.equations import library
+from landcarbon.field.equations import library, to_toml
 from landcarbon.papers import ximenes
+from landcarbon.problems import Findings
+from landcarbon.tools.allometry.fitting import find_equations, fit_and_compare
+from landcarbon.tools.allometry.weighed import read_weighed
 
 from support.studies import command
 
@@ -107,6 +110,71 @@ def test_a_planted_equation_is_recovered_saved_and_used(tmp_path):
     saved = out / "fitted.toml"
     saved.write_text(saved.read_text("utf-8").replace("version = 1", "version = 2"), "utf-8")
     assert "Upgrade landcarbon" in command("plots", tmp_path / "field.toml").stderr
+
+
+def test_fits_with_wood_density_match_statsmodels(real_data, tmp_path):
+    database = real_data / "wood_density" / "global_wood_density.csv"
+    path = real_data / "allometry" / "baad_australia.csv"
+    flags = ("--height", "height_m:m", "--species", "species", "--wood-density", database)
+    fit = allometry(path, tmp_path / "fit", *flags)
+    # From statsmodels 0.15's RLM, with densities from pandas: coefficients, then standard errors.
+    peer = {
+        "fitted_density": [-2.03638, 2.42905, 0.3369, 0.03969, 0.01288, 0.09485],
+        "fitted_height_density": [
+            *(-2.28065, 2.20312, 0.37259, 0.71014), *(0.04324, 0.024, 0.03454, 0.09317),
+        ],
+        "fitted_compound": [-2.57978, 0.91623, 0.04646, 0.00513],
+    }  # fmt: skip
+    for name, expected in peer.items():
+        rows = fit.table("coefficients").query(f"equation == '{name}'")
+        np.testing.assert_allclose([*rows.coefficient, *rows.standard_error], expected, atol=2e-5)
+    held_out = fit.row("held_out", held_out="trees", equation="fitted_compound")
+    assert (held_out.mae_percent, held_out.bias_percent) == pytest.approx((20.83, 13.02), abs=0.01)
+    assert set(fit.table("held_out").trees) == {714}
+
+
+def fit_synthetic(folder, density, **columns):
+    """Fit to 200 synthetic trees of 0.06 × ρD²H kg."""
+    rng = np.random.default_rng(2)
+    dbh = np.exp(rng.uniform(2.3, 4.5, 200))
+    height = 2 * dbh**0.6 * rng.lognormal(0, 0.2, 200)
+    mass = 0.06 * density * dbh**2 * height * rng.lognormal(-0.005, 0.1, 200)
+    table = {"dbh_cm": dbh, "agb_dry_kg": mass, "h": height, "wd": density, "species": None}
+    pd.DataFrame(table | columns).to_csv(folder / "synthetic.csv", index=False)
+    flags = dict.fromkeys(("girth", "sheet", "encoding", "decimal", "site", "genus", "family"))
+    flags |= {"dbh": "dbh_cm:cm", "mass": "agb_dry_kg:kg", "height": "h:m", "density": "wd:g/cm3"}
+    flags |= {"where": [], "wood_density": None, "species": "species" if columns else None}
+    trees = read_weighed(folder / "synthetic.csv", flags, Findings())
+    return fit_and_compare(trees, [], Findings())
+
+
+def test_equations_with_density_are_saved_with_their_errors(tmp_path):
+    results = fit_synthetic(tmp_path, np.linspace(0.3, 0.9, 200))
+    tree = sizes(40, 20, 0.5)
+    for equation in results.fitted[3:]:
+        (path := tmp_path / f"{equation.name}.toml").write_text(to_toml(equation), "utf-8")
+        (saved,) = find_equations([str(path)])
+        assert saved.mass_kg(tree) == pytest.approx(0.06 * 0.5 * 40**2 * 20, rel=0.03)
+    # The compound's three powers are one coefficient, so its error is that of a straight line.
+    line = results.tables["coefficients"].query("equation == 'fitted_compound'")
+    logs = np.log(pd.read_csv(tmp_path / "synthetic.csv").eval("wd * dbh_cm**2 * h"))
+    by_hand = line.standard_error.iloc[1] * np.hypot(logs.std(ddof=0), np.log(16_000) - logs.mean())
+    assert np.linalg.norm(saved.loadings(tree)) == pytest.approx(by_hand, rel=1e-4)
+
+
+def test_densities_that_hardly_differ_give_no_power_of_their_own(tmp_path):
+    results = fit_synthetic(tmp_path, np.linspace(0.6, 0.601, 200))
+    assert [e.name for e in results.fitted] == ["fitted", "fitted_height", "fitted_compound"]
+
+
+def test_a_held_out_species_is_not_seen_by_the_fit(tmp_path):
+    species = np.arange(200) % 4
+    results = fit_synthetic(tmp_path, np.array([0.3, 0.3, 0.3, 0.9])[species], species=species)
+    errors = results.tables["held_out"].set_index(["held_out", "equation"]).tree_error_percent
+    # Without the one heavy species, no power of density can be fitted, but the compound can.
+    assert np.isnan(errors["species", "fitted_height_density"])
+    # Lognormal scatter of 0.1 alone gives a mean error of 0.1 × √(2/π).
+    assert errors["species", "fitted_compound"] == pytest.approx(8, abs=1)
 
 
 def test_an_effect_that_another_explains_is_not_tested():

@@ -6,17 +6,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from landcarbon.field.allometry import Sizes
+from landcarbon.field.density_database import WOOD_G_CM3, read_database
+from landcarbon.field.density_tables import density_tables, report_matches
 from landcarbon.field.sheets import folded, rows
-from landcarbon.field.tree_sizes import TALLEST_M, WOOD_G_CM3
+from landcarbon.field.taxa import whole_names
+from landcarbon.field.tree_sizes import TALLEST_M
 from landcarbon.field.trees import MOST_KG
+from landcarbon.field.wood_density import look_up
 from landcarbon.inputs.tables import Table, read_table
 from landcarbon.problems import Findings, InputError
+from landcarbon.study.field_keys import WoodDensitySection
 from landcarbon.study.measures import parse_measure
+from landcarbon.tools.allometry.forms import FEWEST_TREES
 
-FEWEST_TREES = 5
 # The kind of each flag's units, the factor to ours, ours, and what can be true.
 _MEASURES = {
     "dbh": ("length", 100, "cm", (0.1, 1200)),
@@ -33,6 +39,7 @@ class Weighed:
     sizes: Sizes
     mass_kg: NDArray
     factors: dict[str, NDArray]  # species and site; a blank is ""
+    density_tables: dict[str, pd.DataFrame]  # of any look-up of wood density
 
 
 def read_weighed(path: Path, flags: Mapping[str, Any], findings: Findings) -> Weighed:
@@ -48,6 +55,14 @@ def read_weighed(path: Path, flags: Mapping[str, Any], findings: Findings) -> We
     for names in (["dbh", "girth"], ["mass"]):
         if not any(map(flags.get, names)):
             findings.error("", f"--{names[0]}", "is missing", "Give it as COLUMN:UNITS")
+    if flags["wood_density"]:
+        if not any(map(flags.get, ("species", "genus", "family"))):
+            findings.error("", "--wood-density", "has no names to look up", "Give --species")
+        if "density" in measures and not measures["density"].column:
+            problem = "has no effect where --density gives every tree one value"
+            findings.error("", "--wood-density", problem, "Remove one of them")
+    elif flags["family"]:
+        findings.error("", "--family", "has no effect without --wood-density", "Remove it")
     for text in flags["where"]:
         column, equals, value = text.partition("=")
         if not equals:
@@ -81,6 +96,23 @@ def read_weighed(path: Path, flags: Mapping[str, Any], findings: Findings) -> We
     if len(table) < FEWEST_TREES or len(np.unique(sizes.dbh_cm)) < 3:
         problem = f"{len(table)} trees of {len(np.unique(sizes.dbh_cm))} diameters are too few"
         raise InputError(path, "", problem, f"Give {FEWEST_TREES} or more, of 3 or more sizes")
-    tested = filter(flags.get, ("species", "site"))
-    factors = {name: folded(table.texts(flags[name], f"--{name}")) for name in tested}
-    return Weighed(table, sizes, measured["mass"][~gaps], factors)
+    mass_kg, tables = measured["mass"][~gaps], dict[str, pd.DataFrame]()
+    species, genus, family, site = (
+        table.texts(flags[name], f"--{name}") if flags[name] else np.full(len(table), None)
+        for name in ("species", "genus", "family", "site")
+    )
+    species = whole_names(genus, species)
+    factors = {"species": folded(species)} if flags["species"] or flags["genus"] else {}
+    factors |= {"site": folded(site)} if flags["site"] else {}
+    if flags["wood_density"]:
+        section = WoodDensitySection.model_construct(path=flags["wood_density"])
+        database = read_database(section, "--wood-density", findings)
+        # A site's mean says nothing of a tree's own wood, so a tree with no match gets no density.
+        densities = look_up(database, species, family, sizes.density_g_cm3)
+        if np.isnan(densities.g_cm3).all():
+            remedy = "Name a column of scientific names. If it holds epithets, give --genus too"
+            raise InputError(path, "--wood-density", "no tree's name is in the database", remedy)
+        sizes = sizes._replace(density_g_cm3=densities.g_cm3)
+        tables = density_tables(densities, species, np.ones(len(table)), mass_kg)
+        report_matches(tables, path, "--wood-density", findings)
+    return Weighed(table, sizes, mass_kg, factors, tables)
