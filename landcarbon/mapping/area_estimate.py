@@ -23,6 +23,12 @@ class StratifiedSample(NamedTuple):
     count: NDArray  # the units that each row stands for
     stratum_ha: NDArray
 
+    @property
+    def row_ha(self) -> NDArray:
+        """The ground that each row stands for."""
+        units = np.bincount(self.stratum, self.count, len(self.stratum_ha))
+        return self.count * (self.stratum_ha / units)[self.stratum]
+
     def total(self, per_ha: NDArray) -> Estimate:
         """The total over all strata of an amount that is known for each row.
 

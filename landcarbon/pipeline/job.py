@@ -11,6 +11,7 @@ from landcarbon.tiling.tile import Tile, tiles_reaching
 from landcarbon.topics.capacity.inputs import Capacity
 from landcarbon.topics.future.inputs import Future
 from landcarbon.topics.history.inputs import History
+from landcarbon.topics.land_cover.inputs import LandCover
 from landcarbon.topics.layers.maps import mapped_layers
 from landcarbon.topics.region.inputs import Region
 from landcarbon.topics.stock.inputs import Stock
@@ -27,6 +28,7 @@ class Job:
     future: Future | None
     zone_sets: Mapping[str, Outlines]
     maps: Mapping[str, MapSpec]
+    land_cover: LandCover | None = None
     tile_size: int = 1024
 
     @property
@@ -53,4 +55,5 @@ class Job:
         """The files that tiles read; polygons travel with the job."""
         layers = [*self.layers.values(), *(raster.layer for raster in self.history.rasters)]
         rasters = [layer.resampler.raster for layer in layers if isinstance(layer, RasterLayer)]
+        rasters += [one.raster for one in self.land_cover.pieces.rasters] if self.land_cover else []
         return [file for raster in rasters for file in raster.files]

@@ -17,6 +17,7 @@ _NEEDS = {
     "uncertainty": "a model, or stock.error",
     "applicability": "a model",
     "capacity": "[capacity]",
+    "land_cover": "two maps in [land_cover]",
     "layers": "[layers]",
 }
 

@@ -23,6 +23,8 @@ from landcarbon.topics.future.prepare import check_future, settle_future
 from landcarbon.topics.future.results import future_maps, maps_of_growth, marked_as_unquotable
 from landcarbon.topics.history.prepare import read_history
 from landcarbon.topics.history.results import history_maps
+from landcarbon.topics.land_cover.prepare import read_land_cover, with_land_cover
+from landcarbon.topics.land_cover.results import land_cover_maps
 from landcarbon.topics.layers.maps import layer_maps
 from landcarbon.topics.layers.prepare import open_layers
 from landcarbon.topics.parameters import read_parameters
@@ -73,7 +75,8 @@ def make_plan(
     ecological_zones = reader.attempt(read_ecological_zones)
     parameters = read_parameters(reader, ecological_zones)
     past = reader.attempt(read_history, parameters)
-    checked_stock = check_stock(reader, past, parameters, regressor)
+    cover = reader.attempt(read_land_cover, zones, ecological_zones, parameters)
+    checked_stock = with_land_cover(check_stock(reader, past, parameters, regressor), cover)
     checked_future = reader.attempt(check_future, parameters, checked_stock, ecological_zones)
     checked_capacity = reader.attempt(check_capacity, past, checked_stock, parameters)
     if out:
@@ -86,6 +89,7 @@ def make_plan(
     growth = checked_future.growth_of_plots if checked_future else []
     stock, fit = settle_stock(reader, checked_stock, growth, zones, parameters, regressor)
     offered = layer_maps(reader.layers) | history_maps(past.history) | stock_maps(stock)
+    offered |= land_cover_maps(cover) if cover else {}
     capacity = future = None
     if checked_capacity:
         capacity = settle_capacity(reader, checked_capacity, zones, stock, parameters)
@@ -100,7 +104,7 @@ def make_plan(
     return Plan(
         file=path,
         study=reader.study,
-        job=Job(region, past.history, stock, capacity, future, zones.outlines, maps),
+        job=Job(region, past.history, stock, capacity, future, zones.outlines, maps, cover),
         zones=zones,
         parameters=parameters,
         fit=fit,

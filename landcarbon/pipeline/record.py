@@ -8,6 +8,7 @@ from landcarbon.pipeline.plan import Plan
 from landcarbon.problems import Findings
 from landcarbon.topics.capacity import results as capacity
 from landcarbon.topics.future import results as future
+from landcarbon.topics.land_cover import results as land_cover
 from landcarbon.topics.stock import results as stock
 
 FORMAT_VERSION = 1
@@ -40,6 +41,8 @@ def run_record(plan: Plan, findings: Findings, how: dict[str, Any]) -> dict[str,
         "layers": {name: layer.describe() for name, layer in job.layers.items()},
     }
     record |= stock.record(job.stock, plan.fit)
+    if job.land_cover:
+        record |= land_cover.record(job.land_cover)
     if job.capacity:
         record |= capacity.record(job.capacity, job.stock.pools)
     if job.future:

@@ -1,5 +1,7 @@
 """From the sums of all tiles to each topic's warnings and tables."""
 
+from dataclasses import replace
+
 from landcarbon.pipeline.plan import Plan
 from landcarbon.pipeline.task import TileSums
 from landcarbon.problems import Findings
@@ -9,6 +11,9 @@ from landcarbon.topics.future import results as future
 from landcarbon.topics.future import review as future_review
 from landcarbon.topics.future.flows import no_events
 from landcarbon.topics.history import results as history
+from landcarbon.topics.land_cover import results as land_cover
+from landcarbon.topics.land_cover import review as land_cover_review
+from landcarbon.topics.land_cover.inputs import LandCover
 from landcarbon.topics.region import results as region
 from landcarbon.topics.stock import results as stock
 from landcarbon.topics.stock import review as stock_review
@@ -28,6 +33,7 @@ def table_names(plan: Plan) -> list[str]:
     job = plan.job
     names = ["events", *region.TABLE_NAMES, *history.table_names(job.history)]
     names += stock.table_names(job.stock, plan.fit)
+    names += land_cover.table_names(job.land_cover) if job.land_cover else []
     names += capacity.TABLE_NAMES if job.capacity else []
     names += future.table_names(job.future) if job.future else []
     names += plan.hindcast
@@ -37,12 +43,15 @@ def table_names(plan: Plan) -> list[str]:
 def review(plan: Plan, sums: TileSums | None, findings: Findings) -> TileSums:
     """Warn of what only shows once every tile is in. A run that mapped nothing is refused."""
     job, zones = plan.job, plan.zones
+    if job.land_cover:
+        sums = _review_land_cover(plan, job.land_cover, sums, findings)
     if sums is None or not sums.stock.area_ha.region > 0:
         region.require_forest(job.region, sums.region if sums else None)
         raise stock_review.no_stock_error(job.stock, sums.stock if sums else None)
     forest_ha, mapped_ha = sums.region.forest_ha.region, sums.stock.area_ha.table
     report_unmasked(job.region, plan.fit, bool(job.future), bool(job.capacity), findings)
-    stock_review.review(job.stock, plan.fit, job.region, zones, sums.stock, forest_ha, findings)
+    if not job.land_cover:
+        stock_review.review(job.stock, plan.fit, job.region, zones, sums.stock, forest_ha, findings)
     region.review(job.region, zones, sums.region, mapped_ha, findings)
     history.review(job.history, sums.history, findings)
     if job.capacity and sums.capacity:
@@ -50,6 +59,19 @@ def review(plan: Plan, sums: TileSums | None, findings: Findings) -> TileSums:
     if job.future and sums.future:
         future_review.review(job.future, job.stock, zones, sums.future, forest_ha, findings)
     return sums
+
+
+def _review_land_cover(
+    plan: Plan, cover: LandCover, sums: TileSums | None, findings: Findings
+) -> TileSums:
+    job = plan.job
+    region.require_forest(job.region, sums.region if sums else None)
+    by_pixel = land_cover_review.review(cover, job.region, sums and sums.land_cover, findings)
+    assert sums
+    if job.future or job.capacity:  # they work on cells, and must add up with today's total
+        return sums
+    forest_ha = sums.region.forest_ha.table
+    return replace(sums, stock=land_cover.exact_stock(cover, by_pixel, sums.stock, forest_ha))
 
 
 def make_tables(plan: Plan, sums: TileSums, findings: Findings) -> Tables:
@@ -64,6 +86,9 @@ def make_tables(plan: Plan, sums: TileSums, findings: Findings) -> Tables:
         history.tables(job.history, zones, sums.history, mean_t_c_ha, findings),
         stock.tables(job.stock, plan.fit, job.region, zones, today, forest_ha, findings),
     ]
+    if job.land_cover and sums.land_cover:
+        parts.append(land_cover.tables(job.land_cover, zones, sums.land_cover))
+        land_cover.add_limits(job.land_cover, parts[-2]["totals"], parts[-1]["stocks"])
     if job.capacity and sums.capacity:
         parts.append(capacity.tables(job.capacity, job.stock, zones, sums.capacity, forest_ha))
         margins = capacity.margins_for_growth(job.capacity, sums.capacity)

@@ -24,6 +24,7 @@ from landcarbon.topics.future.quotas import QuotaSurvey, UnitAreas, survey_units
 from landcarbon.topics.future.starting import GrowingCohorts, start_growth
 from landcarbon.topics.future.tile import FutureSums, map_future
 from landcarbon.topics.history.tile import HistorySums, find_history, map_history
+from landcarbon.topics.land_cover.tile import LandCoverSums, map_land_cover
 from landcarbon.topics.layers.maps import draw_layers
 from landcarbon.topics.region.tile import RegionSums, find_forest, with_overlaps
 from landcarbon.topics.stock.tile import CohortStock, StockSums, find_stock, map_stock
@@ -38,6 +39,7 @@ class TileSums(Sums):
     stock: StockSums
     capacity: CapacitySums | None
     future: FutureSums | None
+    land_cover: LandCoverSums | None = None
 
 
 class TileResult(NamedTuple):
@@ -71,6 +73,7 @@ def map_tile(job: Job, window: Window, sink: Sink = lambda name, cells: None) ->
     tile = job.tile(window)
     draw_layers(tile, job.maps, sink)
     region, today, site, growing = _find_today(job, tile)
+    cover = job.land_cover and map_land_cover(tile, job.region, job.land_cover, job.maps, sink)
     tile.forget_layers()
     maps, capacity, future = TileMaps(job.maps, today.cohorts, sink), None, None
     age = growing.stand_age if growing else today.history.age
@@ -81,7 +84,8 @@ def map_tile(job: Job, window: Window, sink: Sink = lambda name, cells: None) ->
         capacity = map_capacity(tile, maps, job.capacity, site, today, uncertainty.errors, years)
     if job.future and growing:
         future = map_future(tile, maps, job.future, growing, uncertainty)
-    return TileSums(with_overlaps(tile, today.cohorts, region), history, stock, capacity, future)
+    region = with_overlaps(tile, today.cohorts, region)
+    return TileSums(region, history, stock, capacity, future, cover)
 
 
 def run_tile(job: Job, window: Window) -> TileResult:

@@ -17,8 +17,9 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 _NAMES = (
     *("zone_set", "zone", "scenario", "compare_with", "plot", "left_out"),
     *("type", "layer", "stratum", "predictor", "age_class", "site", "forest_type"),
+    *("name", "from_name", "to_name"),
 )
-_QUANTITY = re.compile(r".*_(ha|tg_c|co2e|cm|share)|share_.*")
+_QUANTITY = re.compile(r".*_(ha|tg_c|t_c|per_year|co2e|cm|share)|share_.*")
 
 
 def csv_text(table: pd.DataFrame) -> Iterator[str]:

@@ -26,6 +26,7 @@ from landcarbon.study.keys import (
     key,
     short_for,
 )
+from landcarbon.study.land_cover_keys import LandCoverSection
 from landcarbon.study.mapping_keys import (
     AgeSection,
     GridSection,
@@ -49,6 +50,7 @@ MapKind = Literal[
     "uncertainty",
     "applicability",
     "capacity",
+    "land_cover",
     "layers",
 ]
 
@@ -89,6 +91,7 @@ class Study(Section):
     plots: PlotsSection | None = None
     model: ModelSection | None = None
     stock: StockSection | None = None
+    land_cover: LandCoverSection | None = None
     soil: SoilSection | None = None
     emissions: EmissionsSection | None = None
     capacity: CapacitySection | None = None

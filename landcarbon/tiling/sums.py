@@ -1,6 +1,6 @@
 """Adding up what the tiles found."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from landcarbon.arrays import distinct, group_sums
 from landcarbon.geo.grid import Window
 
 T = TypeVar("T")
@@ -48,6 +49,29 @@ class ZoneSums(RowSums):
         return self.table[0]
 
 
+@dataclass(frozen=True, eq=False)
+class KeyedSums(Sums):
+    """Sums for the few combinations of keys that occur, such as of zone and two classes."""
+
+    keys: NDArray  # rows × keys, in ascending order; whole numbers from 0
+    values: NDArray  # rows × amounts
+
+    @classmethod
+    def empty(cls, keys: int, amounts: int) -> "KeyedSums":
+        return cls(np.empty((0, keys), np.int64), np.empty((0, amounts)))
+
+    @classmethod
+    def of(cls, keys: Iterable[NDArray | int], amounts: Iterable[NDArray]) -> "KeyedSums":
+        """Add up the amounts of equal keys. A NaN adds nothing."""
+        row, present = distinct(*np.broadcast_arrays(*keys))
+        sums = [group_sums(row, np.ascontiguousarray(one), len(present[0])) for one in amounts]
+        return cls(np.column_stack(present), np.column_stack(sums))
+
+    def __add__(self, other: "KeyedSums") -> "KeyedSums":
+        keys, values = np.vstack([self.keys, other.keys]), np.vstack([self.values, other.values])
+        return KeyedSums.of(keys.T, values.T)
+
+
 def add(total: T | None, part: T) -> T:
     """The sum of two values of one kind, in float64. It may reuse the memory of `total`."""
     return _add(total, part)
@@ -56,6 +80,8 @@ def add(total: T | None, part: T) -> T:
 def _add(total: Any, part: Any) -> Any:
     if part is None:
         return total
+    if isinstance(part, KeyedSums):
+        return part if total is None else total + part
     if isinstance(part, Sums):
         before = {} if total is None else vars(total)
         return type(part)(**_add(before, vars(part)))

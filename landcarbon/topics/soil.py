@@ -67,8 +67,6 @@ def read_soil(reader: StudyReader) -> Soil | None:
     after_loss = None
     if section.after_loss:
         after_loss = soil_factor(section.after_loss, climate, reader.file, "soil.after_loss")
-    fact = "is mineral soil to 30 cm. Peat is not counted, and drained peat emits far more"
-    reader.findings.note(reader.file, "soil", fact)
     return Soil(str(reader.file), section.layer, stock, percent / 100 / Z95, climate, after_loss)
 
 

@@ -43,6 +43,7 @@ class Raster:
     _handles: Handles
     legend: Mapping[int, str] = dataclasses.field(default_factory=dict)  # names of class codes
     _pixel_areas: CellAreas | None = None  # set where values are to be divided by them
+    _lookup: tuple[NDArray, NDArray] | None = None  # codes, and the values that stand for them
 
     def __repr__(self) -> str:
         path = without_secrets(self.path)
@@ -52,6 +53,10 @@ class Raster:
         """A raster of amounts in each pixel, as amounts per hectare of true ground."""
         return dataclasses.replace(self, _pixel_areas=CellAreas(self.grid))
 
+    def reclassified(self, codes: NDArray, values: NDArray, units: str) -> "Raster":
+        """A raster of classes, with a value for each of the ascending codes. Others are missing."""
+        return dataclasses.replace(self, units=units, legend={}, _lookup=(codes, values))
+
     @property
     def packing(self) -> tuple[float, float]:
         """The scale and offset that `read` applies to the stored numbers."""
@@ -60,6 +65,10 @@ class Raster:
     def read(self, window: Window) -> NDArray:
         """A new array of full-resolution values, NaN where missing or beyond the raster."""
         values = self._read_tiles(window)
+        if self._lookup:
+            codes, of_code = self._lookup
+            place = np.minimum(np.searchsorted(codes, values), len(codes) - 1)
+            values = np.where(codes[place] == values, of_code[place], np.nan).astype(self.dtype)
         if self._pixel_areas:
             values /= self._pixel_areas.hectares(window)
         return values

@@ -64,9 +64,22 @@ class Resampler:
             )
 
     @property
+    def source(self) -> Grid:
+        """The grid of `pixels`: the raster's own, moved by whole turns to lie by the cells."""
+        return self._source
+
+    @property
     def on_grid(self) -> bool:
         """Whether the raster's pixels are the grid's cells."""
         return self._offset is not None
+
+    def place(self, cols: NDArray, rows: NDArray) -> tuple[NDArray, NDArray]:
+        """Positions in the grid's cells, as the columns and rows that `pixels` takes."""
+        return self._source.to_cells_unwrapped(*self._reprojection.exact(cols, rows))
+
+    def pixels(self, window: Window) -> NDArray:
+        """The raster's own pixels. One in degrees goes on round the globe."""
+        return self._pixels(window)
 
     def read(self, cells: Cells, cache: PositionCache) -> tuple[NDArray, NDArray | None]:
         """Values, and the share of each cell that has data where that can be less than all."""

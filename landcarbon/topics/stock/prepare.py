@@ -112,15 +112,16 @@ def _check_one_source(reader: StudyReader) -> None:
             ("[plots]", study.plots),
             ("[stock]", study.stock),
             ("model.path", saved),
+            ("[land_cover]", study.land_cover),
         )
         if part
     ]
     if not given:
-        reader.unless_broken("plots", "stock", "model")
-        remedy = "Add [plots] and [model] to fit to field plots, or [stock] to start from a map"
+        reader.unless_broken("plots", "stock", "model", "land_cover")
+        remedy = "Add [plots] and [model] to fit to field plots, or give [stock] or [land_cover]"
         reader.refuse("stock", "nothing gives the current stock", remedy)
-    if study.stock and study.model:
-        given = ["[stock]", "[model]"]
+    if study.model and (study.stock or study.land_cover):
+        given = ["[stock]" if study.stock else "[land_cover]", "[model]"]
     if len(given) > 1:
         reader.refuse("stock", f"{' and '.join(given)} each give the current stock", "Keep one")
 

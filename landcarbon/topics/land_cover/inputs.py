@@ -1,0 +1,58 @@
+"""What a tile needs to know of land cover."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+from numpy.typing import NDArray
+
+from landcarbon.geo.pixel_pieces import PixelPieces
+from landcarbon.study.reference_sample import ReferenceSample
+from landcarbon.topics.emissions.factors import EmissionFactors
+from landcarbon.topics.land_cover.classes import Classes
+from landcarbon.topics.soil import Soil
+
+
+@dataclass(frozen=True, eq=False)
+class SoilByClass:
+    """Tier 1's soil."""
+
+    soil: Soil
+    factors: NDArray  # of each class
+    errors: NDArray  # land uses × classes: the standard error of each use's factor, in its classes
+
+
+@dataclass(frozen=True, eq=False)
+class LandCover:
+    file: str  # the study file, for messages
+    years: list[int]  # ascending
+    study_year: int
+    stock_layer: str  # the map of the study year, in t C/ha
+    pieces: PixelPieces  # with a raster for each year
+    zone_sets: Mapping[str, int]  # how many zones each set has, but the region
+    classes: Classes
+    is_forest: NDArray  # of each class: whether it holds the dead wood and litter of [forest]
+    factors: EmissionFactors | None  # None with one map
+    soil: SoilByClass | None
+    sample: ReferenceSample | None
+    intervals: bool
+
+    @property
+    def periods(self) -> list[tuple[int, int]]:
+        """From each map to the next, as places in `years`."""
+        return list(pairwise(range(len(self.years))))
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The periods, and then the first map against the last, if that is not one of them."""
+        return self.periods + [(0, len(self.years) - 1)] * (len(self.years) > 2)
+
+    @property
+    def has_soil(self) -> bool:
+        return bool(self.soil) or "soil" in self.classes.t_c_ha
+
+    def stock_map(self, number: int) -> str:
+        return f"stock_{self.years[number]}"
+
+    def change_map(self, pair: tuple[int, int]) -> str:
+        return f"change_{self.years[pair[0]]}_{self.years[pair[1]]}"
