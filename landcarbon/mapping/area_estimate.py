@@ -5,6 +5,7 @@ the strata are (Stehman 2014, Int. J. Remote Sens. 35:4923). Where they are the 
 is that of Olofsson et al. 2014 (Remote Sens. Environ. 148:42, Equations 9 and 10).
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ class Estimate(NamedTuple):
     standard_error: float
 
 
-class StratifiedSample(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class StratifiedSample:
     """Where a sample's units lie. Every stratum needs two units or more."""
 
     stratum: NDArray  # of each row, as a place in `stratum_ha`

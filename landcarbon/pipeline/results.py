@@ -66,7 +66,8 @@ def _review_land_cover(
 ) -> TileSums:
     job = plan.job
     region.require_forest(job.region, sums.region if sums else None)
-    by_pixel = land_cover_review.review(cover, job.region, sums and sums.land_cover, findings)
+    by_pixel = sums.land_cover if sums else None
+    by_pixel = land_cover_review.review(cover, job.region, by_pixel, findings)
     assert sums
     if job.future or job.capacity:  # they work on cells, and must add up with today's total
         return sums

@@ -73,7 +73,9 @@ def map_tile(job: Job, window: Window, sink: Sink = lambda name, cells: None) ->
     tile = job.tile(window)
     draw_layers(tile, job.maps, sink)
     region, today, site, growing = _find_today(job, tile)
-    cover = job.land_cover and map_land_cover(tile, job.region, job.land_cover, job.maps, sink)
+    cover = None
+    if job.land_cover:
+        cover = map_land_cover(tile, job.region, job.land_cover, job.maps, sink)
     tile.forget_layers()
     maps, capacity, future = TileMaps(job.maps, today.cohorts, sink), None, None
     age = growing.stand_age if growing else today.history.age

@@ -45,10 +45,10 @@ class Kinds:
         """
         cover, t_c_ha = self.cover, t_c_ha or self.cover.classes.t_c_ha
         in_zone = np.eye(self.factors.zone_count)[self.ecological_zone]
-        of_class = [t_c_ha["above_ground"], cover.is_forest * 1.0, *map(t_c_ha.get, POOLS[1:])]
-        lost = [v if v is None else (v[self.before] - v[self.after])[:, None] for v in of_class]
-        net = Carbon(*(v if v is None else v * in_zone for v in lost))
-        cleared = Carbon(*(v if v is None else np.maximum(v, 0) * in_zone for v in lost))
+        of_class = {"stock_t_c": t_c_ha["above_ground"], "forest_ha": cover.is_forest * 1.0}
+        of_class |= {f"{pool}_t_c": t_c_ha[pool] for pool in POOLS[1:] if pool in t_c_ha}
+        lost = {k: (v[self.before] - v[self.after])[:, None] * in_zone for k, v in of_class.items()}
+        net, cleared = Carbon(**lost), Carbon(**{k: np.maximum(v, 0) for k, v in lost.items()})
         columns = emitted(self.factors, net, cleared, values)
         if "dead" not in t_c_ha and not cover.is_forest.any():
             columns.pop("dead_t_c", None)
