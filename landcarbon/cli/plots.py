@@ -78,7 +78,7 @@ def _describe(run: "FieldRun") -> str:
             f"{printable(row['equation'])} gives {row['carbon_share']:.0%} of the trees' carbon, "
             f"{row['outside_range_share']:.1%} of it outside its range of diameters."
         )
-    if (levels := results.tables.get("wood_density")) is not None:
+    if (levels := results.tables.get("wood_density")) is not None and levels["trees"].any():
         rows = [["wood density", "trees", "of trees", "of carbon", "g/cm³", "error"]]
         rows += [
             [row.level, f"{row.trees:,.0f}", f"{row.tree_share:.1%}", f"{row.carbon_share:.1%}",

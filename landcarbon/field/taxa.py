@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-# Families that floras still use, and those that hold their trees in the wood density database.
+# Families and subfamilies that floras use, and where the wood density database has their trees.
 OLDER_FAMILIES = {
     **dict.fromkeys(("leguminosae", "caesalpiniaceae", "mimosaceae", "papilionaceae"), "fabaceae"),
+    **dict.fromkeys(("caesalpinioideae", "faboideae", "mimosoideae", "papilionoideae"), "fabaceae"),
     **dict.fromkeys(("bombacaceae", "sterculiaceae", "tiliaceae"), "malvaceae"),
     "aceraceae": "sapindaceae",
     "cecropiaceae": "urticaceae",

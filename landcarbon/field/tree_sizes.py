@@ -8,7 +8,7 @@ from landcarbon.field.density_database import WOOD_G_CM3, read_database
 from landcarbon.field.equations import read_equation
 from landcarbon.field.heights import BREAST_HEIGHT_M, FEWEST_HEIGHTS, HeightCurve, fit_height_curve
 from landcarbon.field.sheets import Sheet, folded, rows
-from landcarbon.field.taxa import whole_names
+from landcarbon.field.taxa import parse_name, whole_names
 from landcarbon.field.wood_density import Densities, fill_from_plots, look_up
 from landcarbon.inputs.names import fold
 from landcarbon.problems import InputError, some, suggest
@@ -91,6 +91,9 @@ def read_densities(
     )
     sheet.survey.inputs.append(section.wood_density.path)
     families = sheet.texts("family") if section.family else np.full(len(species), None)
+    if (given := set(families) - {None}) and not any(parse_name(text).family for text in given):
+        problem = f"none of its values is the name of a family ({some(sorted(given), 4)})"
+        sheet.warn("family", problem, "Write them in full, such as Fabaceae")
     densities = look_up(database, species, families, measured)
     densities = fill_from_plots(densities, sheet.plot, np.where(sheet.keep, stems, 0))
     if sheet.at(needed & np.isnan(densities.g_cm3)).any():

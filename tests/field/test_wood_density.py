@@ -67,7 +67,7 @@ def survey(folder, *arguments, **options):
             *("Inga aff. edulis", "Inga 2"),
         ],
         ("", "opuntia", "ficusindica"): ["Opuntia ficus-indica", "Opuntia ficusindica"],
-        ("fabaceae", "", ""): ["Fabaceae sp. 2", "Indet. Leguminosae", "MIMOSACEAE"],
+        ("fabaceae", "", ""): ["Fabaceae sp. 2", "Indet. Leguminosae", "MIMOSACEAE", "Faboideae"],
         ("", "", ""): [None, "Unknown", "indet indet", "?", "122"],
     }.items(),
 )
@@ -110,6 +110,12 @@ def test_a_region_keeps_the_databases_families_and_tallies_weigh_in_a_plots_mean
     found = survey(tmp_path, trees, keys, header="plot,name,n").trees.densities
     assert list(found.level) == ["family", "species", "plot"]
     assert list(found.g_cm3) == pytest.approx([0.65, 0.3, (3 * 0.65 + 0.3) / 4])
+
+
+def test_codes_in_the_column_of_families_get_a_warning(tmp_path):
+    file = write(tmp_path, "A,Inga,FAB", LOOK_UP + 'family = "family"', header="plot,name,family")
+    read_field_file(file, findings := Findings())
+    assert "none of its values is the name of a family (FAB)" in "".join(findings.warnings)
 
 
 def test_a_taxons_error_is_shared_by_its_trees_and_plots(tmp_path):
