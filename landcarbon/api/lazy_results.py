@@ -71,7 +71,7 @@ class LazyResults:
                 attrs = map_attributes(
                     spec.units,
                     spec.description,
-                    pools=job.stock.pools if spec.units == DENSITY else None,
+                    pools=job.stock.pools if job.stock and spec.units == DENSITY else None,
                     synthetic=self._plan.synthetic,
                     bounded=job.region.outlines is not None and spec.units == DENSITY,
                     kind="categorical" if spec.categorical else None,

@@ -74,7 +74,9 @@ class Model:
     """A model of carbon density with what is known of its errors. `fit` makes one."""
 
     def __init__(self, plan: Plan, findings: Findings, frame: Frame, inputs: _Inputs) -> None:
-        assert plan.job.stock.fitted  # a study with [plots] and [model] always has one
+        assert (
+            plan.job.stock and plan.job.stock.fitted
+        )  # a study with [plots] and [model] always has one
         self._plan, self._fitted, self._inputs = plan, plan.job.stock.fitted, inputs
         self._findings, self._frame = findings, frame
         self._tables = model_tables(plan.job.stock, plan.fit)
@@ -135,6 +137,7 @@ class Model:
     def _saved(self, on_fit_grid: bool) -> SavedModel:
         """The model as a run would save it: classes go by name, since their codes may differ."""
         plan, model = self._plan, self._fitted.model
+        assert plan.job.stock
         name_of = plan.job.stock.class_name
 
         def named(term: Term) -> Term:

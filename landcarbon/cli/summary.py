@@ -35,20 +35,24 @@ UNQUOTABLE = "\n    ".join(
 
 
 def describe_plan(plan: Plan, warnings: int) -> str:
-    job, grid, stock = plan.job, plan.job.grid, plan.job.stock.source
+    job, grid, stock = plan.job, plan.job.grid, plan.job.stock
     crs = grid.crs.name if grid.crs.name != "unknown" else grid.crs.srs[:70]
     rows = [("Grid", f"{grid.width:,} × {grid.height:,} cells of {cell_size_m(grid):.4g} m, {crs}")]
     rows += (
         [] if job.region.mask else [("Forest", "all mapped ground, since there is no grid.mask")]
     )
     rows += [(f"Layer {name}", layer.describe()) for name, layer in job.layers.items()]
-    if isinstance(stock, MappedStock):
-        rows.append(("Stock", f"layer {stock.layer}, {POOL_WORDS[job.stock.pools]} carbon"))
+    if not stock:
+        rows.append(("Stock", "none, so only areas are counted"))
+    elif isinstance(source := stock.source, MappedStock):
+        rows.append(("Stock", f"layer {source.layer}, {POOL_WORDS[stock.pools]} carbon"))
     else:
         plots = f"fitted to {plan.fit.plots.used.sum():,} plots" if plan.fit else "saved"
         rows.append(
-            ("Stock", f"{stock.model.method} model, {plots}, on {', '.join(inputs_of(stock))}")
+            ("Stock", f"{source.model.method} model, {plots}, on {', '.join(inputs_of(source))}")
         )
+    if job.loss:
+        rows.append(("Loss", job.loss.about))
     if job.capacity:
         rows.append(("Capacity", job.capacity.about))
     if future := job.future:
@@ -84,6 +88,8 @@ def describe_results(
     plan: Plan, tables: Mapping[str, pd.DataFrame], out: Path, warnings: int
 ) -> str:
     job = plan.job
+    if not job.stock:
+        return f"{_title(plan)}\n\nResults are in {out}{_with(warnings)}."
     marked = bool(job.future and job.future.rests_on_default_curve)
     headline = Headline(tables, job.stock.pools, marked)
     about = [_title(plan), f"Tg C of {POOL_WORDS[job.stock.pools]} carbon, whole region"]

@@ -13,6 +13,7 @@ from landcarbon.topics.future.inputs import Future
 from landcarbon.topics.history.inputs import History
 from landcarbon.topics.land_cover.inputs import LandCover
 from landcarbon.topics.layers.maps import mapped_layers
+from landcarbon.topics.loss.inputs import Loss
 from landcarbon.topics.region.inputs import Region
 from landcarbon.topics.stock.inputs import Stock
 
@@ -23,12 +24,13 @@ class Job:
 
     region: Region
     history: History
-    stock: Stock
+    stock: Stock | None  # None in a study of the area of loss alone
     capacity: Capacity | None
     future: Future | None
     zone_sets: Mapping[str, Outlines]
     maps: Mapping[str, MapSpec]
     land_cover: LandCover | None = None
+    loss: Loss | None = None
     tile_size: int = 1024
 
     @property
@@ -56,4 +58,5 @@ class Job:
         layers = [*self.layers.values(), *(raster.layer for raster in self.history.rasters)]
         rasters = [layer.resampler.raster for layer in layers if isinstance(layer, RasterLayer)]
         rasters += [one.raster for one in self.land_cover.pieces.rasters] if self.land_cover else []
+        rasters += [self.loss.map.raster] if self.loss else []
         return [file for raster in rasters for file in raster.files]

@@ -9,6 +9,7 @@ from landcarbon.tiling.maps import MapsByKind, MapSpec
 from landcarbon.topics.layers.maps import report_unused_layers
 
 _NEEDS = {
+    "current": "a stock",
     "projection": "[projection]",
     "change": "[projection]",
     "difference": "a scenario with events",
@@ -18,6 +19,7 @@ _NEEDS = {
     "applicability": "a model",
     "capacity": "[capacity]",
     "land_cover": "two maps in [land_cover]",
+    "loss": "[loss]",
     "layers": "[layers]",
 }
 

@@ -32,7 +32,7 @@ def output_names(plan: Plan) -> list[str]:
     output = plan.study.output
     names = [f"maps/{name}.tif" for name in plan.job.maps]
     names += [f"tables/{name}.csv" for name in table_names(plan)]
-    names += ["model.json"] if model_to_save(plan.job.stock, plan.fit) else []
+    names += ["model.json"] if plan.job.stock and model_to_save(plan.job.stock, plan.fit) else []
     names += ["report.html"] if output.report else []
     if "netcdf" in output.export:
         _check_cube(plan)
@@ -58,7 +58,7 @@ def map_writer(
         "; ".join(f"{code} {name}" for code, name in spec.legend)
         or f"{spec.description} ({spec.units})"
     )
-    tags |= {"POOLS": plan.job.stock.pools} if spec.units == DENSITY else {}
+    tags |= {"POOLS": plan.job.stock.pools} if plan.job.stock and spec.units == DENSITY else {}
     tags |= {"SYNTHETIC": "yes"} if plan.synthetic else {}
     return CogWriter(
         folder.stage(f"maps/{spec.name}.tif"),
@@ -89,7 +89,7 @@ def stage_results(
     )
     for name, table in tables.items():
         write_csv(table, folder.stage(f"tables/{name}.csv"))
-    if fitted := model_to_save(plan.job.stock, plan.fit):
+    if plan.job.stock and (fitted := model_to_save(plan.job.stock, plan.fit)):
         text = model_json(plan.job.stock, fitted, plan.job.layers, plan.synthetic)
         folder.stage("model.json").write_text(text, encoding="utf-8")
     for task in finishing:
@@ -110,7 +110,7 @@ def stage_copies(
     The figures in `unsaved` go into the report alone.
     """
     output = plan.study.output
-    about = {"title": record["study"], "source": SOFTWARE, "pools": record["pools"]}
+    about = {"title": record["study"], "source": SOFTWARE, "pools": record["pools"] or "none"}
     about |= {"synthetic": "yes"} if plan.synthetic else {}
     if unquotable := record.get("not_to_be_quoted"):
         about["not_to_be_quoted"] = f"all but today's stock: {unquotable['reason']}"
@@ -147,7 +147,7 @@ def _finish(writer: CogWriter) -> None:
 
 def _cube_maps(job: Job) -> dict[str, dict[int, str]]:
     """The names of the stock maps, by scenario and year. Each scenario starts from today's."""
-    today = {job.stock.year: CURRENT}
+    today = {job.history.year: CURRENT}
     if not job.future:
         return {CURRENT: today}
     return {

@@ -27,6 +27,10 @@ from landcarbon.topics.land_cover.prepare import read_land_cover, with_land_cove
 from landcarbon.topics.land_cover.results import land_cover_maps
 from landcarbon.topics.layers.maps import layer_maps
 from landcarbon.topics.layers.prepare import open_layers
+from landcarbon.topics.loss.prepare import read_loss
+from landcarbon.topics.loss.results import loss_maps
+from landcarbon.topics.loss.review import report_errors_left_out
+from landcarbon.topics.loss.sample import LossSample
 from landcarbon.topics.parameters import read_parameters
 from landcarbon.topics.region.inputs import Region
 from landcarbon.topics.region.prepare import read_mask, read_region, read_zones
@@ -45,6 +49,7 @@ class Plan:
     zones: Zones
     parameters: Parameters
     fit: PlotFit | None
+    loss_sample: LossSample | None
     hindcast: Tables  # empty without repeat visits
     synthetic: bool
     inputs: list[str]  # every file read
@@ -79,6 +84,9 @@ def make_plan(
     checked_stock = with_land_cover(check_stock(reader, past, parameters, regressor), cover)
     checked_future = reader.attempt(check_future, parameters, checked_stock, ecological_zones)
     checked_capacity = reader.attempt(check_capacity, past, checked_stock, parameters)
+    checked_loss = reader.attempt(
+        read_loss, zones, mask, checked_stock, ecological_zones, parameters
+    )
     if out:
         with findings.collecting():
             require_closed(out, reader.files)
@@ -87,14 +95,20 @@ def make_plan(
 
     region = Region(str(path), reader.study_area, reader.layers, mask)
     growth = checked_future.growth_of_plots if checked_future else []
-    stock, fit = settle_stock(reader, checked_stock, growth, zones, parameters, regressor)
-    offered = layer_maps(reader.layers) | history_maps(past.history) | stock_maps(stock)
+    offered = layer_maps(reader.layers) | history_maps(past.history)
+    stock = fit = capacity = future = None
+    if checked_stock.source:
+        stock, fit = settle_stock(reader, checked_stock, growth, zones, parameters, regressor)
+        offered |= stock_maps(stock)
     offered |= land_cover_maps(cover) if cover else {}
-    capacity = future = None
-    if checked_capacity:
+    loss, loss_sample = checked_loss or (None, None)
+    if loss:
+        offered |= loss_maps(loss)
+        report_errors_left_out(loss, loss_sample, stock, findings)
+    if stock and checked_capacity:
         capacity = settle_capacity(reader, checked_capacity, zones, stock, parameters)
         offered |= capacity_maps(capacity, stock.year)
-    if checked_future:
+    if stock and checked_future:
         future = settle_future(reader, checked_future, zones, stock, capacity)
         offered |= future_maps(future)
         if future.rests_on_default_curve:
@@ -104,10 +118,11 @@ def make_plan(
     return Plan(
         file=path,
         study=reader.study,
-        job=Job(region, past.history, stock, capacity, future, zones.outlines, maps, cover),
+        job=Job(region, past.history, stock, capacity, future, zones.outlines, maps, cover, loss),
         zones=zones,
         parameters=parameters,
         fit=fit,
+        loss_sample=loss_sample,
         hindcast=checked_future.hindcast if checked_future else {},
         synthetic=reader.study.study.synthetic or checked_stock.is_synthetic,
         inputs=stamps.with_side_files(reader.files),

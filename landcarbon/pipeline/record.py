@@ -5,10 +5,12 @@ from typing import Any
 
 from landcarbon.inputs.remote.addresses import without_secrets
 from landcarbon.pipeline.plan import Plan
+from landcarbon.pipeline.task import TileSums
 from landcarbon.problems import Findings
 from landcarbon.topics.capacity import results as capacity
 from landcarbon.topics.future import results as future
 from landcarbon.topics.land_cover import results as land_cover
+from landcarbon.topics.loss import results as loss
 from landcarbon.topics.stock import results as stock
 
 FORMAT_VERSION = 1
@@ -19,7 +21,9 @@ def settings(plan: Plan) -> dict[str, Any]:
     return plan.study.model_dump(by_alias=True, exclude_none=True)
 
 
-def run_record(plan: Plan, findings: Findings, how: dict[str, Any]) -> dict[str, Any]:
+def run_record(
+    plan: Plan, sums: TileSums, findings: Findings, how: dict[str, Any]
+) -> dict[str, Any]:
     job, grid, parameters = plan.job, plan.job.grid, plan.parameters
     record = {
         "format_version": FORMAT_VERSION,
@@ -27,7 +31,7 @@ def run_record(plan: Plan, findings: Findings, how: dict[str, Any]) -> dict[str,
         "synthetic": plan.synthetic,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": plan.study.study.seed,
-        "pools": job.stock.pools,
+        "pools": job.stock.pools if job.stock else None,
         "warnings": findings.warnings,
         "notes": findings.notes,
         **how,
@@ -40,6 +44,10 @@ def run_record(plan: Plan, findings: Findings, how: dict[str, Any]) -> dict[str,
         },
         "layers": {name: layer.describe() for name, layer in job.layers.items()},
     }
+    if job.loss and sums.loss:
+        record |= loss.record(job.loss, plan.loss_sample, job.stock, sums.loss)
+    if not job.stock:
+        return record
     record |= stock.record(job.stock, plan.fit)
     if job.land_cover:
         record |= land_cover.record(job.land_cover)

@@ -15,6 +15,7 @@ import pandas as pd
 
 from landcarbon.geo.cog.writer import BLOCK, CogWriter
 from landcarbon.geo.grid import Window
+from landcarbon.geo.rasters.strips import DECODED
 from landcarbon.geo.whole_grid import WholeGridLayer
 from landcarbon.inputs.stamps import Stamps
 from landcarbon.pipeline.gis_files import report_kept, stage_gis_files
@@ -39,6 +40,7 @@ from landcarbon.tiling.sums import OrderedSums
 
 DEFAULT_TILE, LARGEST_TILE = 1024, 8192
 SMALL_TILE, MANY_ZONES = 512, 50_000  # their polygons take the memory that large tiles would
+MANY_PIXELS = 16  # of a loss map in a cell; the rows under a large tile could not all be kept
 MOST_WORKERS = 1024
 
 Progress = Callable[[int, int], None]  # tiles done, and tiles in all
@@ -69,7 +71,9 @@ def run_plan(
     early: fingerprints.HeadStart | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Write the results into `out`, all or nothing, and return the tables."""
-    asked = options.tile_size or (SMALL_TILE if plan.zones.count > MANY_ZONES else DEFAULT_TILE)
+    has_fine_loss = plan.job.loss and plan.job.loss.lattice.pixels_per_cell > MANY_PIXELS
+    is_crowded = plan.zones.count > MANY_ZONES or has_fine_loss
+    asked = options.tile_size or (SMALL_TILE if is_crowded else DEFAULT_TILE)
     size = BLOCK * math.ceil(asked / BLOCK)
     job, names = replace(plan.job, tile_size=size), output_names(plan)
     with ExitStack() as stack:
@@ -96,8 +100,9 @@ def run_plan(
         sums, how["resumed_tiles"] = _run_tiles(
             job, execute, writers, checkpoints, findings, progress
         )
-        tables = stage_results(plan, review(plan, sums, findings), writers, folder, pool, findings)
-        record = run_record(plan, findings, how)
+        sums = review(plan, sums, findings)
+        tables = stage_results(plan, sums, writers, folder, pool, findings)
+        record = run_record(plan, sums, findings, how)
         maps = {name: writer.path for name, writer in writers.items()}
         stage_copies(plan, record, tables, maps, folder, unsaved)
         kept = stage_gis_files(plan, writers, folder)
@@ -170,12 +175,13 @@ def _run_tiles(
             "", "", f"resumed an interrupted run: {resumed:,} of {len(windows):,} tiles were done"
         )
     execute(run_tile, job, left, collect)
+    DECODED.clear()
     return sums.total, resumed
 
 
 def _run_key(plan: Plan, how: dict[str, Any]) -> str:
     """The same only for runs whose tiles are the same."""
-    fitted = plan.job.stock.fitted
+    fitted = plan.job.stock and plan.job.stock.fitted
     own_regressor = fitted and fitted.model.method not in ("linear", "forest", "boosting")
     if own_regressor or not fingerprints.can_tell_changes(how["inputs"]):
         return uuid.uuid4().hex

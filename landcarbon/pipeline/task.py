@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from landcarbon.geo.cog.writer import EncodedTile, encode_tile
 from landcarbon.geo.grid import Window
 from landcarbon.pipeline.job import Job
 from landcarbon.problems import Findings
+from landcarbon.tiling.cohorts import Cohorts
 from landcarbon.tiling.execute import Executor
 from landcarbon.tiling.maps import Sink, TileMaps
 from landcarbon.tiling.sums import Sums
@@ -26,7 +28,9 @@ from landcarbon.topics.future.tile import FutureSums, map_future
 from landcarbon.topics.history.tile import HistorySums, find_history, map_history
 from landcarbon.topics.land_cover.tile import LandCoverSums, map_land_cover
 from landcarbon.topics.layers.maps import draw_layers
+from landcarbon.topics.loss.tile import LossSums, StockOfTile, map_loss
 from landcarbon.topics.region.tile import RegionSums, find_forest, with_overlaps
+from landcarbon.topics.stock.inputs import Stock
 from landcarbon.topics.stock.tile import CohortStock, StockSums, find_stock, map_stock
 
 
@@ -35,11 +39,12 @@ class TileSums(Sums):
     """Of one tile, or of many added up."""
 
     region: RegionSums
-    history: HistorySums
-    stock: StockSums
-    capacity: CapacitySums | None
-    future: FutureSums | None
+    history: HistorySums | None = None
+    stock: StockSums | None = None
+    capacity: CapacitySums | None = None
+    future: FutureSums | None = None
     land_cover: LandCoverSums | None = None
+    loss: LossSums | None = None
 
 
 class TileResult(NamedTuple):
@@ -56,9 +61,14 @@ class _Today(NamedTuple):
     growing: GrowingCohorts | None = None
 
 
+def _stock_on(job: Job, stock: Stock, tile: Tile, cohorts: Cohorts) -> CohortStock:
+    return find_stock(tile, cohorts, find_history(tile, cohorts, job.history), stock)
+
+
 def _find_today(job: Job, tile: Tile) -> _Today:
+    assert job.stock
     forest, region = find_forest(tile, job.region)
-    stock = find_stock(tile, forest, find_history(tile, forest, job.history), job.stock)
+    stock = _stock_on(job, job.stock, tile, forest)
     if not len(stock.cohorts):
         return _Today(region, stock)
     capacity = find_capacity(tile, stock, job.capacity) if job.capacity else None
@@ -72,6 +82,10 @@ def map_tile(job: Job, window: Window, sink: Sink = lambda name, cells: None) ->
     """Hand each of the job's maps to `sink` as it is made. A map with no value may be skipped."""
     tile = job.tile(window)
     draw_layers(tile, job.maps, sink)
+    if not job.stock:
+        forest, region = find_forest(tile, job.region)
+        lost = map_loss(tile, job.maps, sink, job.loss, None) if job.loss else None
+        return TileSums(with_overlaps(tile, forest, region), loss=lost)
     region, today, site, growing = _find_today(job, tile)
     cover = None
     if job.land_cover:
@@ -86,8 +100,13 @@ def map_tile(job: Job, window: Window, sink: Sink = lambda name, cells: None) ->
         capacity = map_capacity(tile, maps, job.capacity, site, today, uncertainty.errors, years)
     if job.future and growing:
         future = map_future(tile, maps, job.future, growing, uncertainty)
+    lost = None
+    if job.loss:
+        on = partial(_stock_on, job, job.stock, tile) if job.region.mask else lambda _: today
+        of_tile = StockOfTile(job.stock.source, on, uncertainty.errors)
+        lost = map_loss(tile, job.maps, sink, job.loss, of_tile)
     region = with_overlaps(tile, today.cohorts, region)
-    return TileSums(region, history, stock, capacity, future, cover)
+    return TileSums(region, history, stock, capacity, future, cover, lost)
 
 
 def run_tile(job: Job, window: Window) -> TileResult:

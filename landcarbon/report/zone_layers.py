@@ -20,9 +20,11 @@ def layer_names(names: list[str]) -> dict[str, str]:
 
 def zone_columns(tables: Mapping[str, pd.DataFrame]) -> dict[str, NDArray]:
     """The attributes of all zones, in the order of the table `zones`."""
-    totals, zones = tables["totals"], tables["zones"]
-    each = len(totals) // len(zones)
+    zones = tables["zones"]
     columns = {name: zones[name].to_numpy() for name in ("zone", "polygon_ha", "area_ha")}
+    if (totals := tables.get("totals")) is None:
+        return columns
+    each = len(totals) // len(zones)
     for k, (scenario, year) in enumerate(totals[["scenario", "year"]].to_numpy()[:each]):
         rows = totals.iloc[k::each]
         columns[f"{scenario}_{year}_tg_c" if k else "current_tg_c"] = rows["forest_tg_c"].to_numpy()

@@ -32,7 +32,7 @@ def with_forest_defaults(study: Study, file: Place, findings: Findings) -> Study
             study.parameters, curves, study.plots, file, findings
         ),
     }
-    if study.land_cover and not study.is_projected:
+    if (study.land_cover or study.loss) and not study.is_projected:
         del sections["projection"]  # [forest] is there for its emission factors
     for name in ("plots", "stock", "capacity"):
         if not (section := getattr(study, name)):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from landcarbon.study.capacity_keys import CapacitySection
-from landcarbon.study.emission_keys import EmissionsSection
+from landcarbon.study.emission_keys import EmissionsSection, LossSection
 from landcarbon.study.forest_keys import ForestSection
 from landcarbon.study.future_keys import (
     GAP_CURVE,
@@ -51,6 +51,7 @@ MapKind = Literal[
     "applicability",
     "capacity",
     "land_cover",
+    "loss",
     "layers",
 ]
 
@@ -92,6 +93,7 @@ class Study(Section):
     model: ModelSection | None = None
     stock: StockSection | None = None
     land_cover: LandCoverSection | None = None
+    loss: LossSection | None = None
     soil: SoilSection | None = None
     emissions: EmissionsSection | None = None
     capacity: CapacitySection | None = None
@@ -110,6 +112,16 @@ class Study(Section):
             return []
         curves = [projection.curve, *(curve for _, curve in sorted(projection.curves.items()))]
         return [curve.name for curve in curves if curve]
+
+    @property
+    def has_stock(self) -> bool:
+        """Whether anything is meant to give today's stock."""
+        return bool(self.plots or self.stock or self.model or self.land_cover)
+
+    @property
+    def needs_stock(self) -> bool:
+        """Only the area of [loss] can be counted without one."""
+        return not self.loss or self.is_projected or bool(self.given("age", "history", "capacity"))
 
     @property
     def is_projected(self) -> bool:

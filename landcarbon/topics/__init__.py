@@ -1,6 +1,6 @@
 """One folder for each subject of a run. A topic may import only those before it:
 
-    emissions, region, layers, history, stock, capacity, future
+    emissions, region, layers, history, stock, capacity, loss, future
 
 In reading order, a topic has:
 

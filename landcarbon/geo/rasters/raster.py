@@ -2,7 +2,8 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -18,12 +19,14 @@ from landcarbon.geo.rasters.mosaic import check_alike, lay_out, overlaps, touchi
 from landcarbon.geo.rasters.nodata import Span, inspect
 from landcarbon.geo.rasters.request import Request
 from landcarbon.geo.rasters.source import SAMPLE_BYTES, Source
+from landcarbon.geo.rasters.strips import BAND_ROWS
 from landcarbon.inputs.memory import held
 from landcarbon.inputs.remote.addresses import without_secrets
 from landcarbon.problems import Findings, InputError, some
 from landcarbon.spelling import spelt_key
 
 _SAMPLED_TILES = 4
+_BLOCK = 512  # pixels along the largest usual block of a tiled file
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -73,6 +76,39 @@ class Raster:
             values /= self._pixel_areas.hectares(window)
         return values
 
+    def with_zeros(self) -> "Raster":
+        """The same raster, in which 0 is a value even where a file declares it as nodata."""
+        if not self.files:
+            return self
+        return dataclasses.replace(self, _sources=tuple(s.without_nodata(0) for s in self._sources))
+
+    @property
+    def token(self) -> str:
+        """What tells this opening of the files from any other."""
+        return self._handles.token
+
+    def blocks(self) -> tuple[int, NDArray]:
+        """A height for large reads, and the columns to cut them at, to decode nothing twice."""
+        edges = np.unique(self._boxes[:, 1::2])
+        if self.files and self._sources[0].is_striped(self._handles, self.field):
+            return BAND_ROWS, edges
+        within = [np.arange(left, right, 4 * _BLOCK) for left, right in pairwise(edges)]
+        return _BLOCK, np.concatenate([*within, edges[-1:]])
+
+    def read_coded(
+        self, window: Window, code: Callable[[NDArray], NDArray]
+    ) -> tuple[NDArray, NDArray]:
+        """Bytes and a table, such that `table[bytes]` is `code(self.read(window))`.
+
+        `code` must give bytes. A file of bytes is thus read with no pass over its pixels.
+        """
+        parts = touching(self._boxes, window)
+        if self.files and len(parts) == 1 and parts[0][1] == window:
+            source, inside = self._sources[parts[0][0]], self._inside(*parts[0])
+            if stored := source.read_bytes(inside, self._handles, self.field):
+                return stored[0], code(stored[1])
+        return code(self.read(window)), np.arange(256, dtype=np.uint8)
+
     def _read_tiles(self, window: Window) -> NDArray:
         parts = touching(self._boxes, window)
         if len(parts) == 1 and parts[0][1] == window:
@@ -92,9 +128,12 @@ class Raster:
         return result
 
     def _read_tile(self, tile: int, part: Window) -> NDArray:
-        top, left = self._boxes[tile, :2].tolist()
-        inside = Window(part.row - top, part.col - left, part.height, part.width)
+        inside = self._inside(tile, part)
         return self._sources[tile].read(inside, self._handles, self.field, self._usual)
+
+    def _inside(self, tile: int, part: Window) -> Window:
+        top, left = self._boxes[tile, :2].tolist()
+        return Window(part.row - top, part.col - left, part.height, part.width)
 
     def _conflict(self, tile: int, part: Window) -> InputError:
         others = [self._sources[i].path for i, _ in touching(self._boxes[:tile], part)]

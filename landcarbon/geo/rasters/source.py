@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -13,6 +13,7 @@ from landcarbon.geo.grid import Window
 from landcarbon.geo.rasters.gdal import Handles, reading
 from landcarbon.geo.rasters.netcdf.layout import Layout
 from landcarbon.geo.rasters.nodata import Sample, Span, matches, screen
+from landcarbon.geo.rasters.strips import gains_by_keeping, has_strips, read_strips
 from landcarbon.inputs.remote.transfers import retrying
 
 SAMPLE_BYTES = 2_200_000  # decoded; two 512 × 512 float32 blocks and a little more
@@ -49,11 +50,44 @@ class Source:
     def read(self, window: Window, handles: Handles, field: str, usual: Span | None) -> NDArray:
         """Masked, scaled values of a window that lies inside the file."""
         with self._open(handles, field) as data:
-            steps = (self._scaled(data, band, window, field, usual) for band in self.bands)
+            masked = (self._masked(data, band, window, handles.token) for band in self.bands)
+            steps = (
+                self._scaled(v, band, field, usual)
+                for v, band in zip(masked, self.bands, strict=True)
+            )
             total = reduce(partial(np.add, dtype=np.float64), steps)
         if self.mean:
             total /= len(self.bands)
         return total.astype(self.dtype, copy=False)
+
+    @retrying
+    def read_bytes(
+        self, window: Window, handles: Handles, field: str
+    ) -> tuple[NDArray, NDArray] | None:
+        """The stored bytes of a window, and the value that each of the 256 stands for.
+
+        None unless the file is one band of bytes, whose values alone say what is missing.
+        """
+        band = self.bands[0]
+        with self._open(handles, field) as data:
+            is_masked = band.has_mask or self.alpha or self.valid
+            if is_masked or self.layout or self.bands[1:] or data.dtypes[band.index - 1] != "uint8":
+                return None
+            stored = data.read(band.index, window=_span(window))
+        values = np.arange(256) * band.scale + band.offset
+        values[np.array(band.nodata, int)] = np.nan
+        return stored, values
+
+    @retrying
+    def is_striped(self, handles: Handles, field: str) -> bool:
+        with self._open(handles, field) as data:
+            return has_strips(data)
+
+    def without_nodata(self, value: float) -> "Source":
+        """The same file, with `value` read as a value even if it is declared as nodata."""
+        kept = [tuple(fill for fill in band.nodata if fill != value) for band in self.bands]
+        bands = (replace(band, nodata=fills) for band, fills in zip(self.bands, kept, strict=True))
+        return replace(self, bands=tuple(bands))
 
     @retrying
     def sample(self, handles: Handles, field: str, budget: int = SAMPLE_BYTES) -> Sample:
@@ -64,7 +98,7 @@ class Source:
             height, width = self.layout.map_shape if self.layout else data.shape
             index = 1 if self.layout else band.index
             for window in sample_windows(data, index, (height, width), budget):
-                values = self._masked(data, band, window)
+                values = self._masked(data, band, window, handles.token)
                 screen(values, self.path, field)
                 cells.append(values.ravel())
                 sides = (
@@ -85,10 +119,7 @@ class Source:
         ):
             yield data
 
-    def _scaled(
-        self, data: DatasetReader, band: Band, window: Window, field: str, usual: Span | None
-    ) -> NDArray:
-        values = self._masked(data, band, window)
+    def _scaled(self, values: NDArray, band: Band, field: str, usual: Span | None) -> NDArray:
         screen(values, self.path, field, usual)
         if (band.scale, band.offset) != (1, 0):
             # In float64, as an offset often cancels most of the digits.
@@ -107,10 +138,12 @@ class Source:
             stored = stored.astype(data.dtypes[0], copy=False)  # GDAL knows if it is unsigned
         return layout.upright(stored)
 
-    def _masked(self, data: DatasetReader, band: Band, window: Window) -> NDArray:
-        span = (window.row, window.row + window.height), (window.col, window.col + window.width)
+    def _masked(self, data: DatasetReader, band: Band, window: Window, token: str) -> NDArray:
+        span = _span(window)
         if self.layout and self.variable:
             raw = self._north_up(data, self.layout, self.variable, band.index, window)
+        elif gains_by_keeping(data, window):
+            raw = read_strips(data, band.index, window, (token, self.path))
         else:
             raw = data.read(band.index, window=span)
         missing = [matches(raw, value) for value in band.nodata]
@@ -124,6 +157,10 @@ class Source:
         for where in missing:
             np.copyto(values, np.nan, where=where)
         return values
+
+
+def _span(window: Window) -> tuple[tuple[int, int], tuple[int, int]]:
+    return (window.row, window.row + window.height), (window.col, window.col + window.width)
 
 
 def sample_windows(

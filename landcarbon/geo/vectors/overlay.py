@@ -135,11 +135,16 @@ def overlay_edges(edges: NDArray, labels: NDArray, window: Window) -> tuple[swee
     clipped = np.empty((ends[-1], sweep.EDGE_COLUMNS))
     if len(clipped):
         sweep.clip_edges(edges, labels, frame, ends[:-1].copy(), clipped)
-    room = window.height * window.width + 2 * len(clipped) + 2 * window.width
+    return swept(clipped, ends, frame[3])
+
+
+def swept(clipped: NDArray, ends: NDArray, width: int) -> tuple[sweep.Parts, NDArray]:
+    """The same, from edges that are clipped and filed by slot in rows of `width` cells."""
+    room = len(ends) + 2 * len(clipped) + 2 * width
     subdivide = None
     while True:
         parts = sweep.Parts(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
-        count, windings = sweep.sweep_cells(clipped, ends, frame[3], parts, subdivide)
+        count, windings = sweep.sweep_cells(clipped, ends, width, parts, subdivide)
         if count >= 0:
             return sweep.Parts(*(column[:count] for column in parts)), np.array(windings, np.int64)
         if count == sweep.TOO_CROWDED:

@@ -85,6 +85,7 @@ def clip_edges(
     window: tuple[int, int, int, int],
     cursor: NDArray,
     clipped: NDArray,
+    slots: NDArray | None = None,
 ) -> None:
     """Cut edges (x0, y0, x1, y1) at the borders of a window's cells, and file the pieces by slot.
 
@@ -92,6 +93,8 @@ def clip_edges(
     window, then one for each cell. A piece is written to `clipped[cursor[slot]]`, and that cursor
     moves on. So call this twice: with an empty `clipped` to count each slot's pieces, and then
     with each cursor at the start of its slot.
+
+    With `slots`, pieces share one cursor and are left unsorted, and each one's slot is put there.
     """
     row0, col0, height, width = window
     for edge in range(len(edges)):
@@ -115,6 +118,10 @@ def clip_edges(
                     to_y = min(max(to_y, top), bottom)
                 if to_y != y:
                     slot = (row - row0) * (width + 1) + col - col0 + 1
+                    if slots is not None:
+                        if len(slots):
+                            slots[cursor[0]] = slot
+                        slot = 0
                     k = cursor[slot]
                     cursor[slot] += 1
                     if len(clipped):

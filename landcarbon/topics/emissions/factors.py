@@ -71,6 +71,32 @@ class EmissionFactors:
     def warming_potentials(self) -> Mapping[str, float]:
         return data_file("general")["warming_potentials"][self.gwp]
 
+    @property
+    def have_errors(self) -> bool:
+        """Whether any uncertain factor adds to the stock. One that only splits it does not."""
+        return bool(self.zones and (self.pools != "total" or self.burnt))
+
+    def counted(self) -> list[str]:
+        """Sentences on which pools and gases are counted."""
+        pools = {
+            None: "The pools that the stock holds are counted, and no others.",
+            "above_ground": "Above-ground carbon is counted, but not roots, dead wood or litter.",
+            "living": "Living trees and their roots are counted, but not dead wood or litter.",
+            "total": "Trees, roots, dead wood and litter are counted, as the stock holds them.",
+        }[self.pools]
+        if self.pools == "above_ground" and "root_shoot" in self.by_zone[0]:
+            pools = "Roots are added to above-ground carbon, but not dead wood or litter."
+        if self.zones and self.pools != "total":
+            added = "Roots, dead wood" if self.pools == "above_ground" else "Dead wood"
+            pools = f"{added} and litter are added to the stock by emission factors."
+        gases = "No gases from burning are counted."
+        if self.burnt:
+            gases = (
+                f"Burning on {self.burnt:.0%} of the ground adds CH₄ and N₂O, "
+                f"at the 100-year warming potentials of {self.gwp}."
+            )
+        return [pools, gases, "Peat is not counted."]
+
     def zone_of(self, tile: Tile, cohorts: Cohorts) -> NDArray:
         """The number of each cohort's ecological zone."""
         if not (self.zones and self.zones.layer):

@@ -106,10 +106,10 @@ def _pools(factors: EmissionFactors, carbon: Carbon, values: Mapping[str, NDArra
     return pools
 
 
-def emission_tables(zones: Zones, factors: EmissionFactors, losses: Losses) -> Tables:
+def emission_tables(zones: Zones, factors: EmissionFactors | None, losses: Losses) -> Tables:
     """Add the pools and gases that the stock lacks, and the intervals."""
     columns = {"area_ha": _with_total(losses.area_ha)}
-    if losses.carbon:
+    if factors and losses.carbon:
         columns |= _emissions_with_limits(factors, losses, losses.carbon.with_total())
     if losses.soil_t_c is not None:
         columns["soil_t_c"] = _with_total(losses.soil_t_c)

@@ -116,8 +116,8 @@ def _check_one_source(reader: StudyReader) -> None:
         )
         if part
     ]
-    if not given:
-        reader.unless_broken("plots", "stock", "model", "land_cover")
+    if not given and (study.needs_stock or study.has_stock):
+        reader.unless_broken("plots", "stock", "model", "land_cover", "loss")
         remedy = "Add [plots] and [model] to fit to field plots, or give [stock] or [land_cover]"
         reader.refuse("stock", "nothing gives the current stock", remedy)
     if study.model and (study.stock or study.land_cover):

@@ -1,0 +1,1 @@
+"""Observed forest loss: its area and its committed emissions, by year and zone."""

@@ -1,0 +1,191 @@
+"""Reading and checking [loss]."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from landcarbon.geo.area import CellAreas
+from landcarbon.geo.grid import Grid
+from landcarbon.geo.layers import RasterLayer
+from landcarbon.geo.mesh import Reprojection
+from landcarbon.geo.rasters.placement import lattice_offset, nearest_turn, pixels_per_cell
+from landcarbon.geo.rasters.raster import Raster
+from landcarbon.geo.rasters.resample import Resampler
+from landcarbon.geo.vectors.overlay import Outlines
+from landcarbon.geo.vectors.projection import project_polygons
+from landcarbon.problems import InputError
+from landcarbon.study.emission_keys import EARLIEST_LOSS, CanopySection, LossSection
+from landcarbon.study.keys import RasterKeys
+from landcarbon.study.mapping_keys import LayerSection
+from landcarbon.study.parameters import Parameters
+from landcarbon.study.reader import StudyReader
+from landcarbon.tiling.zones import Zones
+from landcarbon.topics.ecological_zones import EcologicalZones
+from landcarbon.topics.emissions.factors import EmissionFactors, read_factors
+from landcarbon.topics.loss.coding import Coding
+from landcarbon.topics.loss.inputs import Lattice, Loss
+from landcarbon.topics.loss.loss_map import AlignedCanopy, LossMap
+from landcarbon.topics.loss.sample import LossSample, read_loss_sample
+from landcarbon.topics.region.inputs import Mask
+from landcarbon.topics.soil import read_soil
+from landcarbon.topics.stock.inputs import MappedStock
+from landcarbon.topics.stock.prepare import CheckedStock
+
+HANSEN_NAME = re.compile(r"GFC[-_]?(20\d\d)")  # with the last year that the tile covers
+
+
+class CheckedLoss(NamedTuple):
+    loss: Loss
+    sample: LossSample | None  # which tiles do not need
+
+
+def read_loss(
+    reader: StudyReader,
+    zones: Zones | None,
+    mask: Mask | None,
+    stock: CheckedStock,
+    ecological_zones: EcologicalZones | None,
+    parameters: Parameters,
+) -> CheckedLoss | None:
+    """None for a study with no [loss]."""
+    study = reader.study
+    if not (section := study.loss):
+        return None
+    if section.canopy:
+        reader.attempt(StudyReader.layer, section.canopy.layer, "loss.canopy.layer", False)
+    factors = reader.attempt(_factors, stock, ecological_zones, parameters)
+    if (soil := reader.attempt(read_soil)) and not soil.after_loss:
+        remedy = 'Give what the lost forest becomes, such as after_loss = "cropland"'
+        reader.findings.error(reader.file, "soil.after_loss", "is needed with [loss]", remedy)
+    raster = _open(reader, section)
+    coding = _coding(reader, section, raster)
+    sample = reader.attempt(read_loss_sample, section.sample, coding) if section.sample else None
+    lattice, turn = _lattice(reader, raster, zones or reader.give_up())
+
+    source = stock.source
+    names = [source.layer, source.error_layer] if isinstance(source, MappedStock) else []
+    names += [mask.layer] if mask else []
+    rasters = {
+        name: layer.resampler.raster
+        for name in filter(None, names)
+        if isinstance(layer := reader.layers.get(name), RasterLayer)
+    }
+    aligned = None
+    if section.canopy and isinstance(layer := reader.layers.get(section.canopy.layer), RasterLayer):
+        cover = layer.resampler.raster.with_zeros()
+        if not (aligned := _aligned(cover, raster.grid, section.canopy)):
+            rasters[section.canopy.layer] = cover
+    loss = Loss(
+        file=str(reader.file),
+        map=LossMap(raster, coding, aligned, *raster.blocks(), turn),
+        lattice=lattice,
+        rasters={n: Resampler(one, lattice.grid, None, False, False) for n, one in rasters.items()},
+        canopy=section.canopy,
+        mask=mask,
+        factors=factors,
+        soil=soil,
+    )
+    return CheckedLoss(loss, sample)
+
+
+def _factors(
+    reader: StudyReader, stock: CheckedStock, zones: EcologicalZones | None, parameters: Parameters
+) -> EmissionFactors | None:
+    study = reader.study
+    if not study.has_stock:
+        reader.unless_broken("stock", "plots", "model", "land_cover")
+        if study.emissions:
+            reader.refuse("emissions", "there is no stock to burn", "Add [stock], or remove it")
+        fact = "nothing gives a stock, so areas are counted and carbon is left blank"
+        reader.findings.note(reader.file, "stock", f"{fact}. Add [stock] for emissions")
+        return None
+    section = study.stock or study.plots
+    if section and not (section.given("pools") or study.forest):
+        problem = "is not given, so all the stock is reported as above_ground_t_c"
+        remedy = 'Say "above_ground", "living" (with roots) or "total"'
+        field = "stock.pools" if study.stock else "plots.pools"
+        reader.findings.warn(reader.file, field, problem, remedy)
+        return read_factors(reader, zones, parameters, None)
+    return read_factors(reader, zones, parameters, stock.pools)
+
+
+def _open(reader: StudyReader, section: LossSection) -> Raster:
+    reader.unless_broken("loss.offset", "loss.periods", "loss.years")
+    names = {"path", *RasterKeys.model_fields} & set(LossSection.model_fields) - {"offset"}
+    layer = LayerSection.model_construct(**{name: getattr(section, name) for name in names})
+    raster = reader.raster(layer, "loss", categorical=True)
+    if raster.grid.unswapped() != raster.grid:
+        remedy = "Save it with x along the rows (gdalwarp)"
+        raise InputError(section.path, "loss.path", "has its rows running north to south", remedy)
+    return raster.with_zeros()
+
+
+def _coding(reader: StudyReader, section: LossSection, raster: Raster) -> Coding:
+    stock_year = reader.study.study.year
+    first, last = max(stock_year + 1, section.offset + 1, EARLIEST_LOSS), None
+    named = [
+        HANSEN_NAME.search(file.replace("\\", "/").rpartition("/")[2]) for file in raster.files
+    ]
+    if releases := {int(match[1]) for match in named if match}:
+        if len(releases) > 1:
+            problem = f"the tiles end in different years, {min(releases)} and {max(releases)}"
+            raise InputError(section.path, "loss.path", problem, "Use tiles of one release")
+        last = releases.pop()
+    if section.years:
+        if section.years[0] < first:
+            problem = f"starts in {section.years[0]}, but loss can be counted only from {first}"
+            reader.refuse("loss.years", problem, "Start later, or use an earlier stock and year")
+        if last and section.years[1] > last:
+            reader.refuse("loss.years", f"the map ends in {last}", "End there, or sooner")
+        first, last = section.years
+    if section.periods:
+        ends = [("study.year", stock_year)]
+        ends += [("loss.years", year) for year in (first - 1, last) if section.years and year]
+        for field, year in ends:
+            if cut := [p for p in section.periods.values() if p[0] <= year < p[1]]:
+                problem = f"it divides the period {cut[0][0]} to {cut[0][1]}, which the map cannot"
+                remedy = f"That period counts whole, from a stock of {cut[0][0] - 1}, or not at all"
+                reader.refuse(field, problem, remedy)
+        counted = [p for p in section.periods.values() if first <= p[0] <= (last or p[0])]
+        first, last = (min(counted)[0], max(counted)[1]) if counted else (first, stock_year)
+    if last and last < first:
+        raise too_late_error(str(reader.file), stock_year)
+    return Coding(section.offset, section.periods, stock_year, first, last)
+
+
+def too_late_error(file: str, stock_year: int) -> InputError:
+    problem = f"all the loss is dated {stock_year} or earlier, so the stock no longer holds it"
+    return InputError(file, "study.year", problem, "Use a stock from before the loss, and its year")
+
+
+def _lattice(reader: StudyReader, raster: Raster, zones: Zones) -> tuple[Lattice, int]:
+    """With the lattice's columns round the globe."""
+    cells = reader.study_area.grid
+    from_cells = Reprojection(cells, raster.grid.crs)
+    grid, turn = nearest_turn(raster.grid, from_cells)
+    spots = np.meshgrid(np.linspace(0, cells.width, 33), np.linspace(0, cells.height, 33))
+    x, y = from_cells.exact(*spots)
+    if np.isnan(x).all():
+        raise InputError(raster.path, "loss.path", "lies far from the region", "Check its CRS")
+    near = float(np.nanmin(x)), float(np.nanmin(y)), float(np.nanmax(x)), float(np.nanmax(y))
+    shapes, labels = [np.empty(0, object)], [np.empty(0, int)]
+    for zone_set, numbers in zones.numbered():
+        if zone_set.outlines:
+            placed, failed = project_polygons(zone_set.shapes, zone_set.crs, grid.crs, near)
+            if failed.any():
+                problem = f"'{zone_set.name}' cannot be drawn in the map's CRS, {grid.crs.name}"
+                raise InputError(raster.path, "loss.path", problem, "Check the CRS of both")
+            shapes.append(placed)
+            labels.append(np.arange(numbers.start, numbers.stop))
+    areas = CellAreas(grid)
+    outlines = Outlines(
+        grid, areas.evened(np.concatenate(shapes)), np.concatenate(labels), zones.count
+    )
+    to_cells, ratio = Reprojection(grid, cells.crs), pixels_per_cell(from_cells, grid)
+    return Lattice(grid, areas, from_cells, to_cells, outlines, ratio), turn
+
+
+def _aligned(cover: Raster, grid: Grid, section: CanopySection) -> AlignedCanopy | None:
+    offset = lattice_offset(Reprojection(grid, cover.grid.crs), cover.grid, 0)
+    return AlignedCanopy(cover, *offset, section.over) if offset else None

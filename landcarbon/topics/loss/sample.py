@@ -1,0 +1,66 @@
+"""Correcting the mapped area of loss by a reference sample (Olofsson 2014, Stehman 2014)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from landcarbon.inputs.names import fold
+from landcarbon.mapping.area_estimate import Estimate
+from landcarbon.problems import InputError, some
+from landcarbon.study.emission_keys import EARLIEST_LOSS, LossSampleSection
+from landcarbon.study.reader import StudyReader
+from landcarbon.study.reference_sample import ReferenceSample, read_sample
+from landcarbon.topics.loss.coding import FIRST_PERIOD, UNREADABLE, Coding
+
+FIELD = "loss.sample"
+LOSS, NO_LOSS = "loss", "no loss"
+WORDS = dict.fromkeys((LOSS, "yes", "true"), True) | dict.fromkeys((NO_LOSS, "no", "false"), False)
+
+
+class LossSample(NamedTuple):
+    table: ReferenceSample
+    is_mapped_loss: NDArray  # of each row
+    is_loss: NDArray
+
+    def lost_ha(self, mapped_ha: float, observed_ha: float) -> Estimate:
+        """The true area of loss on `observed_ha`, of which the map has `mapped_ha` as lost."""
+        areas = {LOSS: mapped_ha, NO_LOSS: observed_ha - mapped_ha}
+        strata = np.where(self.is_mapped_loss, LOSS, NO_LOSS).astype(object)
+        return self.table.stratified(areas, strata).total(self.is_loss)
+
+
+def read_loss_sample(reader: StudyReader, section: LossSampleSection, coding: Coding) -> LossSample:
+    if len(section.map) > 1:
+        reader.refuse(f"{FIELD}.map", "one column says whether a place was lost", "Name one")
+    table = read_sample(reader, section, FIELD)
+    classes = np.stack([table.mapped[:, 0], table.reference[:, 0]])
+    names = set(classes.ravel())
+    if section.lost:
+        lost = set(map(fold, section.lost))
+        if absent := sorted(lost - names):
+            problem = f"no place has the class {some(map(repr, absent))}"
+            raise InputError(
+                section.path, f"{FIELD}.lost", problem, f"It has {some(sorted(names))}"
+            )
+    else:
+        words = WORDS | ({"1": True, "0": False} if names <= {"0", "1"} else {})
+        meanings = {name: _means_loss(name, words, coding) for name in names}
+        if unknown := sorted(name for name, meaning in meanings.items() if meaning is None):
+            problem = f"it is not clear whether {some(map(repr, unknown))} is loss"
+            remedy = f'List the classes that are, as lost = ["{unknown[0]}"]'
+            raise InputError(section.path, f"{FIELD}.lost", problem, remedy)
+        lost = {name for name, meaning in meanings.items() if meaning}
+    return LossSample(table, *np.isin(classes, list(lost)))
+
+
+def _means_loss(name: str, words: dict[str, bool], coding: Coding) -> bool | None:
+    """Whether a class is loss in the years that count; None if it cannot be told."""
+    if (word := name.replace("_", " ").replace("-", " ")) in words:
+        return words[word]
+    if not name.isdecimal():
+        return None
+    if int(name) >= EARLIEST_LOSS:
+        return any(first <= int(name) <= last for first, last in coding.periods)
+    code = coding(np.array([float(name)]))[0]
+    return None if code == UNREADABLE else bool(code >= FIRST_PERIOD)
