@@ -23,6 +23,7 @@ from landcarbon.pipeline.plan import Plan, make_plan
 from landcarbon.pipeline.results import make_tables, review
 from landcarbon.pipeline.task import TileSums, map_tile, with_quotas_scheduled
 from landcarbon.problems import Findings
+from landcarbon.report.emissions import Emissions
 from landcarbon.report.zone_layers import zone_columns
 from landcarbon.spelling import FieldNames, spelling
 from landcarbon.tiling.execute import executor
@@ -47,7 +48,10 @@ class LazyResults:
         self._frame = frame or Frame.of(plan.job.grid)
 
     def __repr__(self) -> str:
-        return f"<LazyResults of {self._plan.study.study.name}: {len(self._plan.job.maps)} maps>"
+        """With the emissions as the command prints them, once the tables have been computed."""
+        text = f"<LazyResults of {self._plan.study.study.name}: {len(self._plan.job.maps)} maps>"
+        tables = vars(self).get("tables", {})
+        return f"{text}\n\n{Emissions(tables).text()}" if "emissions" in tables else text
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -24,6 +24,7 @@ from landcarbon.pipeline.record import FORMAT_VERSION
 from landcarbon.pipeline.run import RunOptions, run_plan
 from landcarbon.problems import Findings, InputError
 from landcarbon.report.csv_table import read_csv
+from landcarbon.report.emissions import Emissions
 from landcarbon.report.scales import named_classes
 from landcarbon.spelling import spelling
 from landcarbon.storage.edited_results import is_edited
@@ -54,6 +55,12 @@ class Results:
         files = {name: (path.absolute(), _stamp(path)) for name, path in paths.items()}
         object.__setattr__(self, "_files", files)
 
+    def __repr__(self) -> str:
+        """With the emissions as the command prints them, if the study has any."""
+        text = f"Results(folder={self.folder!r}, warnings={self.warnings!r})"
+        needed = {"emissions", "emission_totals"} <= set(self.tables)
+        return f"{text}\n\n{Emissions(self.tables).text()}" if needed else text
+
     @cached_property
     def maps(self) -> xr.Dataset:
         """Every map, lazy and georeferenced."""
@@ -64,6 +71,8 @@ class Results:
     @cached_property
     def projection(self) -> xr.DataArray:
         """The future stock in t C/ha, lazy, of dimensions (scenario, year, y, x)."""
+        if "totals" not in self.tables:  # a study of loss with no stock
+            return stack_projection(self.maps, [], [], self.folder)
         rows = self.tables["totals"][["scenario", "year"]].drop_duplicates()
         rows = rows[[f"{name}_{year}" in self.map_paths for name, year in rows.to_numpy()]]
         scenarios, years = (rows[name].unique().tolist() for name in rows)
@@ -129,7 +138,7 @@ def open_results(folder: str | PathLike[str]) -> Results:
         if stamp[0] != entry["bytes"] or (not untouched_map and is_edited(folder, entry)):
             findings.warn(path, "", "has been changed since the run", "Run the study again")
         files[kind][path.stem] = path
-    if "totals" not in files["tables.csv"]:
+    if not {"totals", "emissions"} & set(files["tables.csv"]):
         raise InputError(folder, "", "tables/totals.csv is missing", "Copy the whole folder")
     results = Results(
         folder=folder,

@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from landcarbon.cli.messages import Messages, aligned
+from landcarbon.cli.messages import Messages
 from landcarbon.problems import InputError
+from landcarbon.report.text import aligned
 
 if TYPE_CHECKING:
     from landcarbon.tools.allometry.fitting import Allometry

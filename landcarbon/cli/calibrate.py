@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from landcarbon.cli.messages import Messages, aligned
+from landcarbon.cli.messages import Messages
 from landcarbon.problems import Findings, InputError, some, suggest
+from landcarbon.report.text import aligned
 
 if TYPE_CHECKING:
     from landcarbon.study.ensemble import Observed

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from landcarbon.cli.messages import Messages, aligned, printable
+from landcarbon.cli.messages import Messages
+from landcarbon.report.text import aligned, printable
 from landcarbon.tools.gap.experiments import SPANS, sensitivity, sweep
 from landcarbon.tools.gap.plan import COMPARISON, GapPlan
 from landcarbon.tools.gap.scenarios import scenario_tables

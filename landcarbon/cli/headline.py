@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from landcarbon.report.living import differs_much, living_differences
+from landcarbon.report.text import without_blank_columns
+from landcarbon.report.units import TONNES, in_shown_unit
 from landcarbon.topics.future.default_curve import MARK
 
 POOL_WORDS = {"above_ground": "living above-ground", "living": "living", "total": "living and dead"}
@@ -18,20 +20,21 @@ Rows = list[tuple[str, ...]]  # the header first
 class Headline:
     def __init__(self, tables: Mapping[str, pd.DataFrame], pools: str, marked: bool) -> None:
         """If `marked`, each row that rests on the growth curve says that it is not to be quoted."""
+        tables, self.unit = in_shown_unit(tables)
         self.tables, self.mark = tables, MARK * marked
         living = {} if pools == "total" else living_differences(tables)
         nets = self.region("differences").get("net_tg_c", ())
         self.living = living if any(map(differs_much, living.values(), nets)) else {}
         largest = max(self.region("totals")["forest_tg_c"].max(), 1e-9)
-        self._places = max(3 - math.floor(math.log10(largest)), 1)
+        self._places = max(3 - math.floor(math.log10(largest)), 0 if self.unit == TONNES else 1)
 
     def region(self, name: str) -> pd.DataFrame:
         """A table's rows for the whole region; none if the run has no such table."""
         table = self.tables.get(name, pd.DataFrame())
         return table[table["zone_set"] == "region"] if "zone_set" in table else table
 
-    def number(self, tg_c: float, sign: str = "") -> str:
-        return "" if math.isnan(tg_c) else f"{tg_c:{sign},.{self._places}f}"
+    def number(self, carbon: float, sign: str = "") -> str:
+        return "" if math.isnan(carbon) else f"{carbon:{sign},.{self._places}f}"
 
     def span(self, lower: float, upper: float) -> str:
         return "" if math.isnan(lower) else f"{self.number(lower)} to {self.number(upper)}"
@@ -60,8 +63,19 @@ class Headline:
             where = row.scenario, str(row.year), f"{row.area_ha:,.0f}"
             mark = self.mark * (row.scenario != "current")
             rows.append((*where, *stock, change, *(difference or ("", "", "")), mark))
-        filled = [column for column in zip(*rows, strict=True) if any(column[1:])]
-        return list(zip(*filled, strict=True))
+        return without_blank_columns(rows)
+
+    def stocks(self) -> Rows:
+        """The stock on each map of land cover, by pool."""
+        header = "Land cover", "Area (ha)", "Above ground", "Roots", "Dead", "Stock", "95% interval"
+        rows: Rows = [(*header, "Soil", "With soil")]
+        stocks = self.region("stocks").set_index(["year", "area_ha"]).filter(regex="_t_c$")
+        for row in (stocks / self.unit.tonnes).itertuples():
+            pools = row.above_ground_t_c, row.roots_t_c, row.dead_t_c, row.stock_t_c
+            cells = *map(self.number, pools), self.span(row.lower_t_c, row.upper_t_c)
+            soil = map(self.number, (row.soil_t_c, row.with_soil_t_c))
+            rows.append((str(row.Index[0]), f"{row.Index[1]:,.0f}", *cells, *soil))
+        return without_blank_columns(rows)
 
     def events(self) -> Rows:
         """The rows on the scenarios' events; empty if there are none."""
@@ -80,7 +94,7 @@ class Headline:
         }
         if region["logged_ha"] > 0:
             labels["debt"] = f"Debt on {region['logged_ha']:,.0f} ha of logged forest"
-        rows: Rows = [("", "Tg C", "95% interval")]
+        rows: Rows = [("", self.unit.carbon, "95% interval")]
         for name, label in labels.items():
             value, *ends = (region[f"{name}{end}_tg_c"] for end in ("", "_lower", "_upper"))
             rows += [(label, self.number(value), self.span(*ends))] if value == value else []
@@ -97,7 +111,7 @@ class Headline:
                 facts.append(f"{share:.1%} of the current stock is extrapolated beyond the plots")
         for row in self.region("model_assisted").dropna().itertuples():
             span = self.span(row.lower_tg_c, row.upper_tg_c)
-            estimate = f"{self.number(row.model_assisted_tg_c)} Tg C ({span})"
+            estimate = f"{self.number(row.model_assisted_tg_c)} {self.unit.carbon} ({span})"
             facts.append(
                 f"model-assisted estimate from {row.plots:,} plots in the region: {estimate}"
             )

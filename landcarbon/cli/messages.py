@@ -1,11 +1,11 @@
 """Notes, warnings, errors and progress, on standard error."""
 
-import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from landcarbon.problems import Findings
+from landcarbon.report.text import printable
 
 
 class Messages:
@@ -47,21 +47,3 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
-
-
-def printable(text: str) -> str:
-    """Users' text, less anything that would steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-
-
-def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    """A plain table, its first columns to the left and the rest to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join(
-            printable(cell).ljust(width) if k < text_columns else cell.rjust(width)
-            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    )
-    return "\n".join(lines)

@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from landcarbon.cli.messages import Messages, aligned, printable
+from landcarbon.cli.messages import Messages
+from landcarbon.report.text import aligned, printable
 
 if TYPE_CHECKING:
     from landcarbon.tools.plots import FieldRun

@@ -4,7 +4,8 @@ import textwrap
 from argparse import Namespace, _SubParsersAction
 from pathlib import Path
 
-from landcarbon.cli.messages import Messages, aligned
+from landcarbon.cli.messages import Messages
+from landcarbon.report.text import aligned
 
 AUTHORS = ("keith", "ximenes", "roxburgh", "pinard")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from landcarbon.cli.messages import aligned, printable
+from landcarbon.report.text import aligned, printable
 from landcarbon.tools.stand.plan import StandPlan
 from landcarbon.tools.stand.sensitivity import BASE, BEST, ONE, WORST
 

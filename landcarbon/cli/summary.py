@@ -6,12 +6,14 @@ from pathlib import Path
 import pandas as pd
 
 from landcarbon.cli.headline import KEY, LIVING_KEY, POOL_WORDS, Headline
-from landcarbon.cli.messages import aligned, printable
 from landcarbon.geo.mesh import cell_size_m
+from landcarbon.pipeline.job import Job
 from landcarbon.pipeline.outputs import output_names
 from landcarbon.pipeline.plan import Plan
 from landcarbon.problems import some
+from landcarbon.report.emissions import Emissions
 from landcarbon.report.hindcast import hindcast_lines
+from landcarbon.report.text import aligned, printable
 from landcarbon.study.future_keys import GAP_CURVE
 from landcarbon.topics.future.default_curve import FOREST_LINES, MARK, REASON
 from landcarbon.topics.future.inputs import Future
@@ -38,12 +40,14 @@ def describe_plan(plan: Plan, warnings: int) -> str:
     job, grid, stock = plan.job, plan.job.grid, plan.job.stock
     crs = grid.crs.name if grid.crs.name != "unknown" else grid.crs.srs[:70]
     rows = [("Grid", f"{grid.width:,} × {grid.height:,} cells of {cell_size_m(grid):.4g} m, {crs}")]
-    rows += (
-        [] if job.region.mask else [("Forest", "all mapped ground, since there is no grid.mask")]
-    )
+    if not (job.region.mask or job.land_cover):
+        rows.append(("Forest", "all mapped ground, since there is no grid.mask"))
     rows += [(f"Layer {name}", layer.describe()) for name, layer in job.layers.items()]
     if not stock:
         rows.append(("Stock", "none, so only areas are counted"))
+    elif cover := job.land_cover:
+        maps = f"{len(cover.classes):,} classes on the land cover of {some(cover.years, 40)}"
+        rows.append(("Stock", f"{POOL_WORDS[stock.pools]} carbon of {maps}"))
     elif isinstance(source := stock.source, MappedStock):
         rows.append(("Stock", f"layer {source.layer}, {POOL_WORDS[stock.pools]} carbon"))
     else:
@@ -87,13 +91,25 @@ def _future_rows(future: Future, capacity_rule: str | None) -> list[tuple[str, s
 def describe_results(
     plan: Plan, tables: Mapping[str, pd.DataFrame], out: Path, warnings: int
 ) -> str:
-    job = plan.job
-    if not job.stock:
-        return f"{_title(plan)}\n\nResults are in {out}{_with(warnings)}."
-    marked = bool(job.future and job.future.rests_on_default_curve)
-    headline = Headline(tables, job.stock.pools, marked)
-    about = [_title(plan), f"Tg C of {POOL_WORDS[job.stock.pools]} carbon, whole region"]
-    if job.stock.pools != "total" and len(tables["events"]):
+    """A study of loss or land cover leads with its emissions."""
+    parts = [Emissions(tables).text()] if "emissions" in tables else []
+    facts = []
+    if plan.job.stock:
+        future = plan.job.future
+        marked = bool(future and future.rests_on_default_curve)
+        headline = Headline(tables, plan.job.stock.pools, marked)
+        parts += _stock_parts(plan.job, plan.job.stock.pools, headline)
+        facts = [*headline.model_facts(), *hindcast_lines(tables)]
+    parts.append("\n".join([*facts, f"Results are in {out}{_with(warnings)}."]))
+    return f"{_title(plan)}\n" + "\n\n".join(parts)
+
+
+def _stock_parts(job: Job, pools: str, headline: Headline) -> list[str]:
+    tables, marked = headline.tables, headline.mark
+    about = [f"{headline.unit.carbon} of {POOL_WORDS[pools]} carbon, whole region"]
+    if job.land_cover and not (job.future or job.capacity):
+        return [*about, aligned(headline.stocks())]
+    if pools != "total" and len(tables["events"]):
         about[-1] += ", plus the dead wood that a scenario's events leave"
     about += [] if job.region.mask else [NO_MASK]
     keys = [KEY] * ("differences" in tables) + [LIVING_KEY] * bool(headline.living)
@@ -104,9 +120,7 @@ def describe_results(
         parts.append(UNQUOTABLE)
     if "capacity" in tables:
         parts.append(aligned(headline.capacity()))
-    facts = [*headline.model_facts(), *hindcast_lines(tables)]
-    parts.append("\n".join([*facts, f"Results are in {out}{_with(warnings)}."]))
-    return "\n\n".join(parts)
+    return parts
 
 
 def _title(plan: Plan) -> str:

@@ -12,12 +12,13 @@ from landcarbon.report.qgis_project import ZoneLayer, project_file
 from landcarbon.report.qgis_style import style_file
 from landcarbon.report.zone_layers import layer_names
 from landcarbon.storage.folder import ResultsFolder
+from landcarbon.tiling.tables import Tables
 
 PROJECT = "results.qgs"
 
 
 def stage_gis_files(
-    plan: Plan, writers: Mapping[str, CogWriter], folder: ResultsFolder
+    plan: Plan, writers: Mapping[str, CogWriter], tables: Tables, folder: ResultsFolder
 ) -> dict[str, str | None]:
     """Returns each name that a user's file holds, with the name used instead, if any."""
     styles = scales.styles_of([_facts(plan, name, writer) for name, writer in writers.items()])
@@ -25,7 +26,7 @@ def stage_gis_files(
     zones = [ZoneLayer(z.name, layers[z.name], z.crs, len(z.names)) for z in plan.zones.sets]
     title = plan.study.study.name + " (synthetic)" * plan.synthetic
     texts = {f"maps/{name}.qml": style_file(style.scale) for name, style in styles.items()}
-    texts[PROJECT] = project_file(title, plan.job.grid, list(styles.values()), zones)
+    texts[PROJECT] = project_file(title, plan.job.grid, list(styles.values()), zones, tables)
     kept: dict[str, str | None] = dict.fromkeys(folder.contents.occupied(texts))
     if PROJECT in kept:
         others = (f"{Path(PROJECT).stem}_{k}.qgs" for k in count(2))

@@ -105,7 +105,7 @@ def run_plan(
         record = run_record(plan, sums, findings, how)
         maps = {name: writer.path for name, writer in writers.items()}
         stage_copies(plan, record, tables, maps, folder, unsaved)
-        kept = stage_gis_files(plan, writers, folder)
+        kept = stage_gis_files(plan, writers, tables, folder)
         plan.stamps.require_unchanged()
         folder.publish(record)
     folder.leftovers = [name for name in folder.leftovers if name not in (*kept, *unsaved)]

@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from landcarbon.report.web import futures, reliability, sources, today, zones
+from landcarbon.report.web import emissions, futures, reliability, sources, today, zones
 from landcarbon.report.web.answer import answer
 from landcarbon.report.web.atlas import Atlas
 from landcarbon.report.web.blocks import INTERVAL, Album, Section
@@ -19,6 +19,8 @@ from landcarbon.report.web.parameters import parameters
 from landcarbon.report.web.run import Run
 
 FIGURES = {  # by the table or map that they need
+    "emissions": "emissions map_emissions",
+    "transitions": "transitions",
     "current": "map_current",
     "series": "map_stock map_change through_time pools",
     "differences": "map_difference harvest",
@@ -51,15 +53,10 @@ def report_html(
     atlas = Atlas(run, maps, zone_sets)
     warnings = reliability.messages(run, "warnings")
     coverage = reliability.coverage(run)
-    how = [*methods(run, atlas.view), *parameters(run)]
+    how = [*methods(run, atlas.view), emissions.factors(run), *parameters(run)]
     sections = [
-        futures.through_time(run, album),
-        today.densities(run, album),
-        futures.harvest(run, album),
-        zones.capacity(run, atlas, album),
-        zones.by_zone(run),
-        reliability.model(run, album),
-        reliability.extrapolation(run, atlas, album),
+        emissions.land_cover(run, album),
+        *(_of_stock(run, atlas, album) if run.now else ()),
         coverage,
         Section("methods", "Methods and parameters", [*how, sources.inputs(run)]),
         sources.references([*how, *warnings, *coverage.blocks]),
@@ -70,7 +67,8 @@ def report_html(
     )
     return environment.from_string(_asset("report.html.j2")).render(
         record=record,
-        answer=answer(run),
+        answer=[*emissions.lead(run), *answer(run)],
+        leading=emissions.by_year(run, album),
         warnings=warnings,
         sections=[section for section in sections if section],
         maps=data,
@@ -81,6 +79,18 @@ def report_html(
         script=Markup(_asset("map.js")),
         INTERVAL=INTERVAL,
     )
+
+
+def _of_stock(run: Run, atlas: Atlas, album: Album) -> list[Section | None]:
+    return [
+        futures.through_time(run, album),
+        today.densities(run, album),
+        futures.harvest(run, album),
+        zones.capacity(run, atlas, album),
+        zones.by_zone(run),
+        reliability.model(run, album),
+        reliability.extrapolation(run, atlas, album),
+    ]
 
 
 def _asset(name: str) -> str:

@@ -1,18 +1,33 @@
 """One QGIS project that opens every map and zone set, by paths relative to itself."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from pyproj import CRS
 
 from landcarbon.geo.grid import Grid
 from landcarbon.report import scales
-from landcarbon.report.qgis_style import DOCTYPE, VERSION, escaped, outline_style, raster_style
+from landcarbon.report.qgis_style import (
+    DOCTYPE,
+    VERSION,
+    bars_style,
+    escaped,
+    outline_style,
+    raster_style,
+)
 from landcarbon.report.scales import MapStyle
+from landcarbon.report.zone_layers import yearly_columns
 
 MOST_SHOWN_ZONES = 2_000  # more would hide the map, and be slow to draw
+MOST_CHARTED_ZONES = 30
 _MARGIN = 0.03
+_TABLES = {  # each with its title, and what it is sorted by, from the largest down
+    "emission_totals": ("Totals by zone", "emitted_t_co2e"),
+    "emissions": ("By zone and year", ""),
+    "transitions": ("Transitions, the largest first", "abs(emitted_t_co2e)"),
+}
 _AFTER_SCENARIOS = (
     scales.CAPACITY,
     scales.HISTORY,
@@ -31,7 +46,11 @@ class ZoneLayer:
 
 
 def project_file(
-    title: str, grid: Grid, maps: Sequence[MapStyle], zones: Sequence[ZoneLayer]
+    title: str,
+    grid: Grid,
+    maps: Sequence[MapStyle],
+    zones: Sequence[ZoneLayer],
+    tables: Mapping[str, pd.DataFrame],
 ) -> str:
     """The text of a .qgs. `zones` has the region first."""
     crs = _crs(grid.crs)
@@ -44,6 +63,10 @@ def project_file(
         layers.append(_vector(f"landcarbon_zones_{k}", zone, zone_crs, labelled=k > 0))
         outlines.append(_leaf(f"landcarbon_zones_{k}", zone.name, k == 0 or zone is first))
     tree = [_group("Zones", outlines, True), *([_map_tree(maps, ids)] if maps else [])]
+    if "emissions" in tables:
+        leaves, emission_layers = zip(*_emission_layers(zones, tables), strict=True)
+        tree.insert(0, _group("Emissions", leaves, True))
+        layers += emission_layers
     corners = _corners(grid)
     view = " ".join(f'{name}="{value}"' for name, value in corners.items())
     extent = "".join(f"<{name}>{value}</{name}>" for name, value in corners.items())
@@ -74,9 +97,41 @@ def project_file(
     return "\n".join(lines)
 
 
+def _emission_layers(
+    zones: Sequence[ZoneLayer], tables: Mapping[str, pd.DataFrame]
+) -> Iterator[tuple[str, str]]:
+    """Yearly bars on the zones, and the tables. Each is a node of the tree, and its layer."""
+    zone = next((z for z in zones[1:] if z.count <= MOST_CHARTED_ZONES), zones[0])
+    columns, is_charted = yearly_columns(tables), tables["zones"]["zone_set"] == zone.name
+    largest = max(np.nan_to_num(np.abs(values[is_charted])).max() for values in columns.values())
+    (unit, _, first), last = next(iter(columns)).rpartition("_"), list(columns)[-1][-4:]
+    unit = unit.replace("t_co2e", "t CO2e")
+    name = f"{zone.name}, {first} to {last}: the longest bar is {largest:,.0f} {unit} a year"
+    source = _source(
+        "landcarbon_bars", name, f"./zones.gpkg|layername={zone.layer}", _crs(zone.crs)
+    )
+    yield (
+        _leaf("landcarbon_bars", name, True),
+        f'<maplayer type="vector" geometry="Polygon" readOnly="1">\n{source}'
+        f'<provider encoding="UTF-8">ogr</provider>\n{bars_style(columns, largest)}</maplayer>',
+    )
+    for table, (name, order) in _TABLES.items():
+        if table in tables:
+            uri = f"file:./tables/{table}.csv?type=csv&detectTypes=yes&geomType=none"
+            yield (
+                _leaf(f"landcarbon_{table}", name, False),
+                '<maplayer type="vector" geometry="No geometry" readOnly="1">\n'
+                f"{_source(f'landcarbon_{table}', name, uri, '')}"
+                '<provider encoding="UTF-8">delimitedtext</provider>\n'
+                f'<attributetableconfig sortExpression="{order}" sortOrder="{bool(order):d}"/>'
+                "</maplayer>",
+            )
+
+
 def _map_tree(maps: Sequence[MapStyle], ids: dict[str, str]) -> str:
     """The layer tree. One map shows at a time, so that the legend matches the colours."""
-    names = [scales.CURRENT, *(s.group for s in maps if s.scenario), *_AFTER_SCENARIOS]
+    names = [scales.EMISSIONS, scales.CURRENT, scales.LAND_COVER]
+    names += [*(s.group for s in maps if s.scenario), *_AFTER_SCENARIOS]
     groups: dict[str, list[MapStyle]] = {name: [] for name in names}
     for style in maps:
         groups[style.group].append(style)

@@ -1,7 +1,7 @@
 """QGIS styles, as XML text. Only what differs from QGIS's defaults is written."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 
 from landcarbon.report.scales import Scale
@@ -88,3 +88,22 @@ def outline_style(labelled: bool) -> str:
         '<placement placement="4"/><rendering drawLabels="1"/></settings></labeling>'
     )
     return outlines + labels * labelled
+
+
+def bars_style(columns: Collection[str], largest: float) -> str:
+    """A bar for each column on each polygon, with `largest` 18 mm high. Polygons are not drawn."""
+    bars = "".join(
+        f'<attribute field="coalesce(&quot;{name}&quot;, 0)" color="#0072b2" label="{name[-4:]}"/>'
+        for name in columns
+    )
+    return (
+        '<renderer-v2 type="nullSymbol"/>'
+        '<LinearlyInterpolatedDiagramRenderer diagramType="Histogram" attributeLegend="0"'
+        f' lowerValue="0" lowerWidth="0" lowerHeight="0" upperValue="{largest or 1}"'
+        ' upperWidth="18" upperHeight="18" classificationAttributeExpression="1">'
+        '<DiagramCategory enabled="1" opacity="1" sizeType="MM" diagramOrientation="Up"'
+        f' barWidth="{min(3, 24 / len(columns)):.3g}" penColor="#ffffff" penAlpha="255"'
+        ' penWidth="0.1" lineSizeType="MM" scaleBasedVisibility="0" showAxis="0">'
+        f"{bars}</DiagramCategory></LinearlyInterpolatedDiagramRenderer>"
+        '<DiagramLayerSettings placement="4" priority="10" showAll="1" zIndex="-1"/>'
+    )

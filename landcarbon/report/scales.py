@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 DENSITY = "t C/ha"
 CURRENT, CAPACITY, HISTORY = "Current stock", "Carrying capacity", "Age and history"
 RELIABILITY, LAYERS, OTHER = "Reliability", "Input layers", "Other maps"
+EMISSIONS, LAND_COVER = "Loss and emissions", "Stock by year"
 MOST_CLASSES = 255
 SPREAD = 4  # standard deviations from the mean, beyond which a few cells do not stretch a scale
 
@@ -29,11 +30,14 @@ def _colours(text: str) -> tuple[str, ...]:
 _VIRIDIS = _colours("440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725")
 _CIVIDIS = _colours("00224e 1a386f 434e6c 61656f 7d7c78 9b9476 bcae6c dec958 fee838")
 _MAGMA = _colours("fec488 fc8961 e75263 b73779 832681 51127c 1d1147")
+_LOST = ("#eeeeee", *_MAGMA, "#000004")
 _BROWN_GREEN = _colours("543005 8c510a bf812d dfc27d eeeeee 80cdc1 35978f 01665e 003c30")
 _CLASSES = _colours("e69f00 0072b2 009e73 cc79a7 56b4e9 d55e00 f0e442 000000 332288 882255 999933")
 _NO_CLASS = "#dddddd"
 _GROUPS = {
     CURRENT: "current",
+    EMISSIONS: "emissions|loss",
+    LAND_COVER: r"stock_\d+",
     RELIABILITY: "current_lower|current_upper|applicability|dissimilarity",
     CAPACITY: r"capacity(_lower|_upper)?|potential|years_to_\d+|above_capacity",
     HISTORY: "age|(second_)?last_disturbance|time_since_(second_)?last",
@@ -59,7 +63,7 @@ class MapFacts:
 class Scale:
     """A colour at each stop. Ramps blend between even stops, and hold their end colours beyond."""
 
-    kind: str  # stock, change, difference, years, share, classes or other
+    kind: str  # stock, change, difference, years, share, lost, classes or other
     units: str
     stops: tuple[float, ...]  # ascending; for classes, their codes
     colours: tuple[str, ...]  # as #rrggbb
@@ -157,6 +161,8 @@ def _place(facts: MapFacts) -> tuple[str, str, str | None, int | None]:
     # Only the description tells a scenario named change_x or layer_x from those kinds of map.
     if future and facts.description.removesuffix(" (synthetic)").endswith(f" under {stem}"):
         return f"Scenario: {stem}", "stock", stem, int(year)
+    if future and facts.description.startswith("Change in stock, "):  # between two land covers
+        return EMISSIONS, "", None, None
     for group, names in _GROUPS.items():
         if re.fullmatch(names, facts.name):
             return group, "", None, None
@@ -176,6 +182,8 @@ def _family(facts: MapFacts, group: str, kind: str) -> tuple[str, str]:
         return kind, ""
     if group == LAYERS:
         return "other", facts.name
+    if group == EMISSIONS:
+        return ("change", group) if facts.units == DENSITY else ("lost", facts.name)
     if facts.units == DENSITY:
         signed = facts.name == "potential" or (group == OTHER and facts.minimum < 0)
         return ("change", facts.name) if signed else ("stock", "")
@@ -202,7 +210,7 @@ def _ramp(kind: str, family: Sequence[MapFacts]) -> Scale:
     known = [facts for facts in known if not facts.name.endswith("_upper")] or known
     low = min((max(f.minimum, f.mean - SPREAD * f.deviation) for f in known), default=0.0)
     high = max((min(f.maximum, f.mean + SPREAD * f.deviation) for f in known), default=0.0)
-    colours = {"stock": _VIRIDIS, "years": _MAGMA}.get(kind, _CIVIDIS)
+    colours = {"stock": _VIRIDIS, "years": _MAGMA, "lost": _LOST}.get(kind, _CIVIDIS)
     steps = len(colours) - 1
     if kind in ("change", "difference"):
         # To the extremes: the few cells that a scenario touches are what the map is for.
@@ -210,6 +218,8 @@ def _ramp(kind: str, family: Sequence[MapFacts]) -> Scale:
         step, first = _round_up(max(-least, most) / (steps // 2)), -(steps // 2)
     elif kind == "share":
         step, first = 1 / steps, 0
+    elif kind == "lost":  # to the largest too, since most cells have none
+        step, first = _round_up(most / steps), 0
     elif kind == "other":
         step = _round_up((high - low or abs(high)) / (steps - 1))
         first = math.floor(low / step)

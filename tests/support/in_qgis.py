@@ -32,6 +32,8 @@ def describe(node, project):
     seen |= {"visible": node.isVisible(), "source": layer.source()}
     if not layer.isValid():
         return seen
+    if not layer.isSpatial():
+        return seen | {"rows": layer.featureCount()}
     # GeoTIFF respells a custom CRS, so compare where the two put a point.
     to_file = core.QgsCoordinateTransform(layer.crs(), layer.dataProvider().crs(), project)
     point = core.QgsPointXY(layer.extent().xMinimum(), layer.extent().yMinimum())

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from landcarbon.forest.climate import CO2_PER_C
+from landcarbon.report.units import TERAGRAMS, TONNES, CarbonUnit
 
 DIGITS, MOST_DIGITS = 3, 6  # significant: with no interval, and with however narrow a one
+LEAST_TG_C = 0.01  # a sentence gives less in tonnes
 
 
 def fixed(value: float, places: int, sign: str = "") -> str:
@@ -42,7 +44,7 @@ def percent(share: float) -> str:
 
 @dataclass(frozen=True)
 class Amount:
-    """Tg C, with 95% limits that are NaN if there are none."""
+    """An estimate, with 95% limits that are NaN if there are none."""
 
     value: float
     lower: float = math.nan
@@ -54,7 +56,7 @@ class Amount:
 
     @property
     def co2e(self) -> "Amount":
-        """The amount in Mt CO2-e."""
+        """An amount of carbon as CO2-e."""
         return self.times(CO2_PER_C)
 
     @property
@@ -90,9 +92,23 @@ class Amount:
     def cells(self, sign: str = "") -> tuple[str, str]:
         return self.number(sign), self.span(sign)
 
-    def words(self) -> Markup:
+    def readable(self, unit: CarbonUnit) -> tuple["Amount", CarbonUnit]:
+        """An amount of carbon in `unit`, or in tonnes if it is small."""
+        if unit == TERAGRAMS and abs(self.value) < LEAST_TG_C:
+            return self.times(unit.tonnes), TONNES
+        return self, unit
+
+    def carbon(self, unit: CarbonUnit) -> str:
+        """The amount with its unit and any interval, for use in a sentence."""
+        amount, unit = self.readable(unit)
+        span = f" ({amount.span()})" if amount.has_interval else ""
+        return f"{amount.number()} {unit.carbon}".replace(" ", "\u00a0") + span
+
+    def words(self, unit: CarbonUnit) -> Markup:
         """The amount in both carbon and CO2-e, for use in a sentence."""
-        text = "<b>{}\u00a0Tg\u00a0C</b>{}, or {}\u00a0Mt\u00a0CO₂-e{}"
-        co2e, known = self.co2e, self.has_interval
-        limits = (f" (95% interval {self.span()})", f" ({co2e.span()})") if known else ("", "")
-        return Markup(text).format(self.number(), limits[0], co2e.number(), limits[1])
+        amount, unit = self.readable(unit)
+        co2e, known = amount.co2e, amount.has_interval
+        limits = (f" (95% interval {amount.span()})", f" ({co2e.span()})") if known else ("", "")
+        carbon = f"{amount.number()} {unit.carbon}".replace(" ", "\u00a0")
+        gas = f"{co2e.number()} {unit.co2e}".replace(" ", "\u00a0")
+        return Markup("<b>{}</b>{}, or {}{}").format(carbon, limits[0], gas, limits[1])

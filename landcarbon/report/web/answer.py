@@ -7,12 +7,17 @@ from typing import Any
 from markupsafe import Markup
 
 from landcarbon.report.living import differs_much, living_differences
+from landcarbon.report.units import TERAGRAMS, TONNES
 from landcarbon.report.web.amounts import Amount, hectares, percent
 from landcarbon.report.web.blocks import Block, Bullets, Flag, Note, left_out, listed
 from landcarbon.report.web.run import POOLS, Run
 from landcarbon.study.future_keys import INCLUDES_EVENTS
 
-UNITS = "1 Tg C is a million tonnes of carbon. CO₂-e is its weight as carbon dioxide (× 44/12)."
+UNITS = {
+    TERAGRAMS: "1 Tg C is a million tonnes of carbon.",
+    TONNES: "1 t C is a tonne of carbon.",
+}
+AS_CO2 = "CO₂-e is its weight as carbon dioxide (× 44/12)."
 UNCOUNTED = {
     "above_ground": "Roots, dead wood, litter and soil are",
     "living": "Dead wood, litter and soil are",
@@ -23,6 +28,8 @@ UNMASKED = " No forest mask is used, so all mapped ground counts as forest, with
 
 def answer(run: Run) -> list[Block]:
     """The report's opening: today's stock, capacity, and what each scenario changes."""
+    if not run.now:
+        return []
     blocks: list[Block] = [_stock(run) + _assisted(run), _capacity(run)]
     if run.years and run.unquotable:
         blocks.append(_no_projection(run.unquotable))
@@ -30,7 +37,7 @@ def answer(run: Run) -> list[Block]:
         blocks += [_protection(run) + _inferred_ages(run), *_scenarios(run)]
     elif "series" in run.tables:
         blocks.append("Nothing is projected, since no mapped forest has an age.")
-    return [*blocks, Note(" ".join([UNITS, *_cautions(run)]))]
+    return [*blocks, Note(" ".join([UNITS[run.unit], AS_CO2, *_cautions(run)]))]
 
 
 def _no_projection(unquotable: Mapping[str, Any]) -> Flag:
@@ -45,19 +52,19 @@ def _no_projection(unquotable: Mapping[str, Any]) -> Flag:
 
 def _stock(run: Run) -> Markup:
     now = run.now
-    density = Amount(now.forest_tg_c * 1e6 / now.area_ha).number()
+    density = Amount(now.forest_tg_c * run.unit.tonnes / now.area_ha).number()
     return Markup(
         "In {}, {} ha{} hold {}. That is {} tonnes of carbon a hectare, in {}. {} not counted{}.{}"
     ).format(
         now.year,
         hectares(now.area_ha),
         " of forest" * run.masked,
-        run.amount(now, "forest").words(),
+        run.amount(now, "forest").words(run.unit),
         density,
         POOLS[run.record["pools"]],
         UNCOUNTED[run.record["pools"]],
-        " in this stock" * run.adds_dead_wood,
-        UNMASKED * (not run.masked),
+        " in this stock" * (run.adds_dead_wood or bool(run.emissions) or "stocks" in run.tables),
+        UNMASKED * (not run.masked and ("stocks" not in run.tables or bool(run.years))),
     )
 
 
@@ -65,9 +72,8 @@ def _assisted(run: Run) -> Markup:
     if not run.model_assisted:
         return Markup()
     total, plots = run.model_assisted
-    span = f" ({total.span()})" if total.has_interval else ""
-    text = " Corrected by the region’s {} sample plots, the total is <b>{}\u00a0Tg\u00a0C</b>{}."
-    return Markup(text).format(f"{plots:,}", total.number(), span)
+    text = " Corrected by the region’s {} sample plots, the total is <b>{}</b>."
+    return Markup(text).format(f"{plots:,}", total.carbon(run.unit))
 
 
 def _capacity(run: Run) -> Markup | None:
@@ -80,14 +86,14 @@ def _capacity(run: Run) -> Markup | None:
     pools, potential = run.record["capacity"]["pools"], run.amount(row, "potential")
     text = Markup("{} could hold {}{}. Today’s stock is {} of that carrying capacity").format(
         subject,
-        run.amount(row, "capacity").words(),
+        run.amount(row, "capacity").words(run.unit),
         "" if pools == run.record["pools"] else f", counting {POOLS[pools]}",
         percent(row.share_of_capacity),
     )
     if potential.value < 0:
-        text += Markup(", and exceeds it by {}.").format(potential.times(-1).words())
+        text += Markup(", and exceeds it by {}.").format(potential.times(-1).words(run.unit))
     else:
-        text += Markup(", which leaves room for {}.").format(potential.words())
+        text += Markup(", which leaves room for {}.").format(potential.words(run.unit))
     return text + _doubt(potential, "the stock may be below capacity or above it")
 
 
@@ -105,10 +111,10 @@ def _protection(run: Run) -> Markup:
         row.year,
         subject,
         ("lose" if change.value < 0 else "gain") + gains,
-        change.times(math.copysign(1, change.value)).words(),
+        change.times(math.copysign(1, change.value)).words(run.unit),
         _doubt(change, "there may be no gain"),
         holds,
-        run.amount(row, "forest").words(),
+        run.amount(row, "forest").words(run.unit),
     )
 
 
@@ -161,27 +167,30 @@ def _scenario(run: Run, row: Any, largest: Any, living_tg_c: float | None) -> Ma
     if not (site.value or net.value):
         text += "no difference."
     elif math.isclose(site.value, net.value, rel_tol=1e-9):
-        text += Markup("{}, on site and net of products alike.").format(_loss(site)) + _doubt(net)
+        text += Markup("{}, on site and net of products alike.").format(_loss(run, site)) + _doubt(
+            net
+        )
     else:
-        text += Markup("on site, {}.").format(_loss(site)) + _doubt(site)
-        text += Markup(" Net of wood products and landfill, {}.").format(_loss(net)) + _doubt(net)
+        text += Markup("on site, {}.").format(_loss(run, site)) + _doubt(site)
+        text += Markup(" Net of wood products and landfill, {}.").format(_loss(run, net)) + _doubt(
+            net
+        )
     if living_tg_c is not None and differs_much(living_tg_c, net.value):
-        text += Markup(" In living trees alone, {}.").format(_loss(Amount(living_tg_c)))
+        text += Markup(" In living trees alone, {}.").format(_loss(run, Amount(living_tg_c)))
     # The last year alone can hide a larger loss that regrowth has made up.
     if abs((peak := run.amount(largest, "net")).value) > 1.1 * abs(net.value):
         word, size = "loss" if peak.value < 0 else "gain", peak.times(math.copysign(1, peak.value))
-        span = f" ({size.span()})" if size.has_interval else ""
         text += (
             f" Of the mapped years, {largest.year} has the largest net difference: "
-            f"a {word} of {size.number()}\u00a0Tg\u00a0C{span}."
+            f"a {word} of {size.carbon(run.unit)}."
         )
     return text
 
 
-def _loss(amount: Amount) -> Markup:
+def _loss(run: Run, amount: Amount) -> Markup:
     if amount.value < 0:
-        return "a loss of " + amount.times(-1).words()
-    return "a gain of " + amount.words() if amount.value else Markup("no difference")
+        return "a loss of " + amount.times(-1).words(run.unit)
+    return "a gain of " + amount.words(run.unit) if amount.value else Markup("no difference")
 
 
 def _doubt(amount: Amount, meaning: str = "it could be a loss or a gain") -> str:

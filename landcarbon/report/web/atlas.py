@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from landcarbon.report.scales import CURRENT, MapStyle, Scale, map_styles
+from landcarbon.report.scales import CURRENT, EMISSIONS, MapStyle, Scale, map_styles
 from landcarbon.report.web.amounts import places_for
 from landcarbon.report.web.blocks import left_out, listed
 from landcarbon.report.web.outlines import ZoneSet, outlines_of
@@ -41,7 +41,8 @@ class Atlas:
     def data(self) -> tuple[dict[str, Any], str]:
         """What the page's script draws, and a note of what it lacks."""
         run, view, styles = self.run, self.view, list(self.styles.values())
-        current = [s for s in styles if s.group == CURRENT]
+        current = [s for s in styles if s.group == EMISSIONS][:1]  # the page opens on the first
+        current += [s for s in styles if s.group == CURRENT]
         projected = [s for s in styles if s.scenario and s.year in run.shown_years]
         others = [s for s in styles if not s.scenario and s not in current][:MOST_OTHERS]
         step = view.step_for()
@@ -58,7 +59,7 @@ class Atlas:
                     maps.append(packed)
         data = {
             "maps": maps,
-            "year": int(run.now.year),
+            "year": run.year,
             "grid": [view.grid.width, view.grid.height],
             "transform": list(view.grid.transform)[:6],
             "degrees": view.grid.crs.is_geographic,

@@ -51,11 +51,11 @@ def series_figure(run: Run) -> Figure:
             limits = rows["net_lower_tg_c"], rows["net_upper_tg_c"]
             nets[0].vlines(rows["year"], *limits, style["color"], alpha=0.35, lw=3)
             names[-1] += "" if other == run.scenarios[0] else f" (against {other})"
-    _in_years(site, "Carbon on site", 60)
+    _in_years(site, "Carbon on site", run.unit.carbon, 60)
     site.set_ylim(bottom=0)
     for axes in nets:
         axes.axhline(0, color=COLOURS[0], linewidth=0.8)
-        _in_years(axes, "Net difference, with products and landfill", 60)
+        _in_years(axes, "Net difference, with products and landfill", run.unit.carbon, 60)
     legend_below(figure, lines, names)
     return figure
 
@@ -71,9 +71,9 @@ def pools_figure(run: Run) -> Figure:
         rows = series[series["scenario"] == name]
         heights = [rows[f"{pool}_tg_c"] for pool in pools]
         layers = axes.stackplot(rows["year"], heights, colors=[POOL_COLOURS[p] for p in pools])
-        _in_years(axes, name, 80 // across)
+        _in_years(axes, name, run.unit.carbon, 80 // across)
         axes.margins(x=0)
-        axes.set_ylabel("Tg C" if axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
+        axes.set_ylabel(run.unit.carbon if axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
     legend_below(figure, layers, [pool.replace("_", " ") for pool in pools])
     return figure
 
@@ -156,8 +156,8 @@ def model_figure(plots: pd.DataFrame, importance: pd.DataFrame) -> Figure:
     return figure
 
 
-def _in_years(axes: Axes, title: str, width: int) -> None:
-    dress(axes, title, "", "Tg C", width)
+def _in_years(axes: Axes, title: str, unit: str, width: int) -> None:
+    dress(axes, title, "", unit, width)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(useOffset=False)
 

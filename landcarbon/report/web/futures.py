@@ -62,7 +62,7 @@ def _totals(run: Run) -> Block:
     header = "Scenario", "Year", "On site", INTERVAL, change, INTERVAL, "Products", "Landfill"
     note = "On site includes the dead wood that a scenario’s events leave. " * run.adds_dead_wood
     note += run.years_note("tables/totals.csv")
-    return table("Carbon in the whole region, in Tg C", header, rows, 2, note)
+    return table(f"Carbon in the whole region, in {run.unit.carbon}", header, rows, 2, note)
 
 
 def _differences(run: Run) -> Block:
@@ -72,10 +72,19 @@ def _differences(run: Run) -> Block:
             site, net = run.amount(row, "on_site"), run.amount(row, "net")
             cells = *site.cells("+"), *net.cells("+"), net.co2e.number("+")
             rows.append((row.scenario, row.compare_with, row.year, *cells))
-    header = "Scenario", "Against", "Year", "On site", INTERVAL, "Net", INTERVAL, "Net, Mt CO₂-e"
+    header = (
+        "Scenario",
+        "Against",
+        "Year",
+        "On site",
+        INTERVAL,
+        "Net",
+        INTERVAL,
+        f"Net, {run.unit.co2e}",
+    )
     note = "A negative figure is a loss. Net counts wood products and landfill too. "
     note += run.years_note("tables/differences.csv")
-    return table("Each scenario’s difference, in Tg C", header, rows, 3, note)
+    return table(f"Each scenario’s difference, in {run.unit.carbon}", header, rows, 3, note)
 
 
 def harvest(run: Run, album: Album) -> Section | None:
@@ -93,7 +102,7 @@ def harvest(run: Run, album: Album) -> Section | None:
         "that is burnt, or becomes fuel, mill waste or paper. What the last three columns leave of "
         "the stock is unharmed or survives. Regrowth is not counted, so these are not net losses. "
     ) + left_out(len(rows), len(events), "rows", "tables/events.csv")
-    taken = table("What events take, in Tg C", header, rows, 2, note)
+    taken = table(f"What events take, in {run.unit.carbon}", header, rows, 2, note)
     if not run.logging["stock_before_tg_c"].sum() > 0:
         return Section("harvest", "What events take", [unquotable_flag(run), taken])
     blocks = [unquotable_flag(run), *_fates(run, album), taken]
@@ -122,8 +131,8 @@ def _fates(run: Run, album: Album) -> list[Block]:
     if taken > 0 and first["removed_tg_c"] > 0:
         kept = (first["products_tg_c"] + first["landfill_tg_c"]) / taken
         lead = (
-            f"In the scenario “{names[0]}”, harvests take {Amount(taken).number()} Tg C by {last}. "
-            "Of that, "
+            f"In the scenario “{names[0]}”, harvests take {Amount(taken).carbon(run.unit)} by "
+            f"{last}. Of that, "
             f"{percent(first['removed_tg_c'] / taken)} leaves the forest as wood, "
             f"{percent(first['timber_made_tg_c'] / taken)} becomes sawn timber, and "
             f"{percent(kept)} is still in products or landfill in {last}."

@@ -6,7 +6,7 @@ from typing import Any
 from markupsafe import Markup
 from pyproj import CRS
 
-from landcarbon.report.web import growth
+from landcarbon.report.web import emissions, growth
 from landcarbon.report.web.amounts import Amount
 from landcarbon.report.web.blocks import Block, clipped, file_name, listed
 from landcarbon.report.web.rules import scenario_methods
@@ -22,6 +22,7 @@ def methods(run: Run, view: View) -> Iterator[Block]:
     parts = {
         "Grid": _grid(run, view),
         "Derived layers": _derived(run),
+        "Emissions" if run.now else "Forest loss": emissions.method(run),
         "Plots": _plots(run),
         "Today’s stock": _stock(run),
         "Age": growth.age(run),
@@ -49,7 +50,7 @@ def _grid(run: Run, view: View) -> Iterator[str]:
     yield "A cell partly inside a polygon counts by its exact share of true ground area."
     if mask := run.settings["grid"].get("mask"):
         yield f"Forest is where “{mask['layer']}” is {' or '.join(map(str, mask['values']))}."
-    else:
+    elif "land_cover" not in run.settings:
         yield "There is no forest mask, so all ground that has a value counts as forest."
 
 
@@ -97,6 +98,15 @@ def _units(section: Mapping[str, Any]) -> str:
 
 
 def _stock(run: Run) -> Iterator[str]:
+    if not run.now:
+        return
+    if cover := run.settings.get("land_cover"):
+        source, carbon = cover["maps"][run.year]["path"], cover["table"]
+        yield f"Each pixel of {file_name(source)} has the carbon that {file_name(carbon['path'])}"
+        yield f"gives its class{_units(carbon)}."
+        if "error" in carbon:
+            yield "The classes’ errors are taken as independent, and as alike on all their ground."
+        return
     if stock := run.settings.get("stock"):
         path = run.settings["layers"][stock["layer"]].get("path")
         yield f"It is read from {file_name(path) if path else stock['layer']}{_units(stock)}."

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import pandas as pd
+
 from landcarbon.report.web import charts, remarks
 from landcarbon.report.web.amounts import Amount, fixed, hectares, percent, places_for
 from landcarbon.report.web.atlas import Atlas
@@ -78,7 +80,9 @@ def model(run: Run, album: Album) -> Section | None:
     if run.model_assisted:
         estimate, count = run.model_assisted
         text = f"Corrected by the region’s {count:,} sample plots, the map’s total becomes "
-        blocks.append(text + estimate.words() + ". This does not rest on the model being right.")
+        blocks.append(
+            text + estimate.words(run.unit) + ". This does not rest on the model being right."
+        )
     return Section("model", "How well the model fits", blocks)
 
 
@@ -123,11 +127,13 @@ def _sources(run: Run) -> Block:
 
 def coverage(run: Run) -> Section:
     """The section on gaps in the layers, with the run's notes."""
-    area, layers = next(run.region("zones").itertuples()), run.tables["coverage"]
+    area, layers = next(run.region("zones").itertuples()), run.region("coverage")
     lead = f"The region covers {hectares(area.in_region_ha)} ha"
     if run.masked:
         lead += f", of which {hectares(area.in_mask_ha)} ha are forest"
-    if math.isclose(area.area_ha, area.in_mask_ha, rel_tol=1e-9):
+    if not run.now:
+        lead += "."
+    elif math.isclose(area.area_ha, area.in_mask_ha, rel_tol=1e-9):
         lead += ". Carbon is mapped on all of that."
     else:
         lead += (
@@ -135,6 +141,7 @@ def coverage(run: Run) -> Section:
             f"{percent(area.area_ha / area.in_mask_ha)} of that. Ground with no value is left out "
             "of every total, and is never taken as zero."
         )
+    layers = layers if len(layers) else pd.DataFrame({"missing_ha": []})
     gaps = layers[layers["missing_ha"] > 1e-9 * area.in_region_ha]
     rows = [
         (c.layer, USES.get(c.use, c.use), hectares(c.missing_ha), percent(c.missing_share))

@@ -22,6 +22,9 @@ FEW = 3  # warnings, of which none is folded
 # By a pattern of the key. Those that bear on the lead's figures stand first, in this order.
 LEADING = {
     "grid": "What ground counts",
+    "loss": "Forest loss",
+    "land_cover": "Land cover",
+    "emissions|soil|study": "Emissions",
     "model|stock": "Today’s stock",
     "plots": "The plots",
     r"parameters\.dead_pools": "Dead carbon",

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from landcarbon.report.emissions import Emissions
+from landcarbon.report.units import in_shown_unit
 from landcarbon.report.web.amounts import Amount
 from landcarbon.report.web.blocks import left_out
 from landcarbon.study.future_keys import GAP_CURVE
@@ -40,16 +42,20 @@ class ForestTypeRecord(NamedTuple):
 
 class Run:
     def __init__(self, record: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+        """In `self.tables`, the columns named `_tg_c` are in `self.unit`, which may be tonnes."""
+        tables, self.unit = in_shown_unit(tables)
         self.record, self.settings, self.tables = record, record["settings"], tables
         self._region = {
             name: table[table["zone_set"] == "region"] if "zone_set" in table else table
             for name, table in tables.items()
         }
-        totals = self.region("totals")
-        self.now, projected = (
-            next(totals.itertuples()),
-            totals.iloc[1:].dropna(subset="forest_tg_c"),
+        self.year: int = self.settings["study"]["year"]
+        self.emissions = Emissions(tables) if "emissions" in tables else None
+        totals = self._region.get(
+            "totals", pd.DataFrame(columns=["scenario", "year", "forest_tg_c"])
         )
+        self.now: Any = next(totals.itertuples(), None)  # None for a study of loss with no stock
+        projected = totals.iloc[1:].dropna(subset="forest_tg_c")
         self.scenarios: list[str] = projected["scenario"].unique().tolist()  # protection first
         self.years: list[int] = projected["year"].unique().tolist()
         self.charted = self.scenarios[:MOST_CHARTED]
@@ -147,7 +153,7 @@ class Run:
     @cached_property
     def event_types(self) -> dict[str, Any]:
         """The record of each type that acts in some scenario."""
-        names = self.tables["events"]["type"].unique()
+        names = self.tables["events"]["type"].unique() if self.now else []
         return {name: self.record["parameters"]["event_types"][name] for name in names}
 
     @cached_property

@@ -1,5 +1,6 @@
 """The sections that show the forest: its maps, and its area by carbon density."""
 
+from landcarbon.report.scales import EMISSIONS
 from landcarbon.report.web import charts
 from landcarbon.report.web.atlas import Atlas
 from landcarbon.report.web.blocks import Album, Block, Section, left_out
@@ -17,6 +18,9 @@ def map_pictures(run: Run, atlas: Atlas, album: Album) -> list[Block]:
     if atlas.view.step_for(512) > 1:
         note += "Cells are merged to fit the page. "
     pictures: list[Block] = []
+    if lost := next((one for one in atlas.styles.values() if one.group == EMISSIONS), None):
+        figure = map_figure(atlas, {lost.title.removesuffix(" (synthetic)"): lost})
+        pictures.append(album.add("map_emissions", figure, f"{lost.title}. {note}"))
     if current := atlas.styles.get("current"):
         figure = map_figure(atlas, {f"Carbon stock in {run.now.year}": current})
         pictures.append(album.add("map_current", figure, f"Carbon density today. {note}"))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from landcarbon.forest.capacity import SHARES_OF_CAPACITY
 from landcarbon.forest.growth import LONGEST_YEARS
+from landcarbon.report.units import TERAGRAMS, unit_for
 from landcarbon.report.web.amounts import Amount, fixed, hectares, percent, places_for
 from landcarbon.report.web.atlas import Atlas
 from landcarbon.report.web.blocks import INTERVAL, Album, Block, Note, Section, left_out, table
@@ -36,7 +37,9 @@ def by_zone(run: Run) -> Section | None:
     """The section of stocks and carbon accounts by zone; None if there is nothing to show."""
     sets, blocks = largest_zones(run), list[Block]()
     if run.years:
-        caption = f"The whole region’s account, {run.now.year} to {run.years[-1]}, in Tg C"
+        caption = (
+            f"The whole region’s account, {run.now.year} to {run.years[-1]}, in {run.unit.carbon}"
+        )
         note = "Carbon on site. Each row adds up, but for rounding."
         if run.is_dynamic and run.record["pools"] == "total":
             note += " Growth includes all that trees shed as dead wood and litter."
@@ -69,21 +72,27 @@ def _stocks(run: Run, name: str, now: pd.DataFrame, count: int) -> Block:
             zone_rows["scenario"].isin(["current", *run.scenarios[:1]])
         ].itertuples():
             row_of[source, row.zone, row.scenario, row.year] = row
-    rows = []
+    rows, largest = [], now["forest_tg_c"].max() * run.unit.tonnes / TERAGRAMS.tonnes
+    unit = unit_for(largest)  # small zones of a large region read in tonnes too
+    scale = run.unit.tonnes / unit.tonnes
     for row in now.itertuples():
         errors = row_of.get(("uncertainty", row.zone, row.scenario, row.year))
         gain = Amount(math.nan)
         if run.years:
             key = row.zone, run.scenarios[0], run.years[-1]
             gain = run.amount(row_of["totals", *key], "change", row_of.get(("uncertainty", *key)))
-        density = Amount(row.forest_tg_c * 1e6 / row.area_ha if row.area_ha else math.nan)
-        stock = *run.amount(row, "forest").cells(), density.number()
+        density = Amount(
+            row.forest_tg_c * run.unit.tonnes / row.area_ha if row.area_ha else math.nan
+        )
+        stock = *run.amount(row, "forest").times(scale).cells(), density.number()
         outside = percent(errors.extrapolated_share) if errors else ""
-        rows.append((row.zone, hectares(row.area_ha), *stock, outside, *gain.cells("+")))
+        rows.append(
+            (row.zone, hectares(row.area_ha), *stock, outside, *gain.times(scale).cells("+"))
+        )
     header = [
         "Zone",
         "Forest (ha)" if run.masked else "Area (ha)",
-        f"Tg C in {run.now.year}",
+        f"{unit.carbon} in {run.now.year}",
         INTERVAL,
         "t\u00a0C/ha",
     ]
@@ -100,7 +109,9 @@ def _zone_accounts(run: Run, name: str, zones: list[str], count: int) -> Block:
     account = account[account["scenario"].isin(run.charted)]
     note = left_out(len(zones), count, "zones, those with most carbon", "tables/account.csv")
     note += run.charted_note("tables/account.csv")
-    return _account(run, account, f"Account by zone: {name}, in Tg C", note, by_zone=True)
+    return _account(
+        run, account, f"Account by zone: {name}, in {run.unit.carbon}", note, by_zone=True
+    )
 
 
 def _account(
@@ -133,7 +144,7 @@ def capacity(run: Run, atlas: Atlas, album: Album) -> Section | None:
     if region.above_capacity_ha > 0:
         lead += (
             f" On {hectares(region.above_capacity_ha)} ha the stock is already above capacity, by "
-            f"{Amount(region.above_capacity_tg_c).number()} Tg C in all."
+            f"{Amount(region.above_capacity_tg_c).carbon(run.unit)} in all."
         )
     blocks: list[Block] = [lead]
     if not math.isnan(region.mean_years_to_90):
@@ -146,7 +157,7 @@ def capacity(run: Run, atlas: Atlas, album: Album) -> Section | None:
         text = f"The {hectares(region.logged_ha)} ha that were logged in the past are "
         text += "above capacity by " if debt.value < 0 else "below capacity by "
         end = ". That interval includes zero." if debt.spans_zero else "."
-        blocks.append(text + debt.times(math.copysign(1, debt.value)).words() + end)
+        blocks.append(text + debt.times(math.copysign(1, debt.value)).words(run.unit) + end)
     titles = {"capacity": "Carrying capacity", "potential": "Capacity less today’s stock"}
     if maps := {title: atlas.styles[n] for n, title in titles.items() if n in atlas.styles}:
         blocks.append(album.add("capacity", map_figure(atlas, maps), "Capacity and potential."))
@@ -192,4 +203,6 @@ def _capacity_table(run: Run, region: Any) -> Block:
     header = "Zone", "Today", "Capacity", INTERVAL, "Share held", "Potential", INTERVAL
     note = "Debt is capacity less today’s stock on logged ground. " * bool(region.logged_ha > 0)
     note += left_out(len(rows), len(run.tables["capacity"]), "rows", "tables/capacity.csv")
-    return table("Capacity by zone, in Tg C", (*header, "Debt", INTERVAL), rows, 1, note)
+    return table(
+        f"Capacity by zone, in {run.unit.carbon}", (*header, "Debt", INTERVAL), rows, 1, note
+    )

@@ -51,6 +51,18 @@ class LandCover:
     def has_soil(self) -> bool:
         return bool(self.soil) or "soil" in self.classes.t_c_ha
 
+    @property
+    def errors_counted(self) -> list[str]:
+        """The sources of error that the intervals of emissions carry."""
+        if not (self.factors and self.intervals):
+            return []
+        has_error = {
+            "stock": self.classes.error_t_c_ha is not None,
+            "factors": any(one.lower != one.upper for one in self.factors.by_zone[0].values()),
+            "area": bool(self.sample),
+        }
+        return [source for source, has in has_error.items() if has]
+
     def stock_map(self, number: int) -> str:
         return f"stock_{self.years[number]}"
 

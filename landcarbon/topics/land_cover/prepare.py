@@ -43,8 +43,6 @@ def read_land_cover(
     factors = None
     if len(years) > 1:
         factors = reader.attempt(_read_factors, section, classes, ecological_zones, parameters)
-    elif study.soil:
-        reader.findings.note(reader.file, "soil", "is mineral soil alone, and peat is not counted")
     soil = reader.attempt(_read_soil, classes)
     sample = reader.attempt(_read_sample, section, classes)
     if not (zones and all(rasters) and study.study.year in years):
@@ -52,11 +50,7 @@ def read_land_cover(
     grid = reader.study_area.grid
     maps = [Resampler(raster, grid, None, True, False) for raster in rasters if raster]
     polygons = {one.name: (one.shapes, one.crs) for one in zones.sets if one.outlines}
-    if study.is_projected and not study.grid.mask:
-        problem = "there is none, so every class of land cover grows as forest, even water"
-        remedy = "Add the map as a layer, and mask its forest classes in a study of their own"
-        reader.findings.warn(reader.file, "grid.mask", problem, remedy)
-    return LandCover(
+    cover = LandCover(
         file=str(reader.file),
         years=years,
         study_year=study.study.year,
@@ -70,6 +64,24 @@ def read_land_cover(
         sample=sample,
         intervals=study.output.intervals,
     )
+    _report_limits(reader, cover)
+    return cover
+
+
+def _report_limits(reader: StudyReader, cover: LandCover) -> None:
+    study, findings = reader.study, reader.findings
+    if cover.soil and not cover.factors:  # whose note says so otherwise
+        findings.note(reader.file, "soil", "is mineral soil alone, and peat is not counted")
+    if cover.factors and not cover.sample:
+        fact = "is not given, so areas are as mapped and the area's error is not counted"
+        findings.note(reader.file, "land_cover.sample", fact)
+    if cover.errors_counted and "stock" not in cover.errors_counted:
+        problem = "the classes' error is not counted, so the intervals of emissions are too narrow"
+        findings.warn(reader.file, f"{FIELD}.error", problem, "Give a column of standard errors")
+    if study.is_projected and not study.grid.mask:
+        problem = "there is none, so every class of land cover grows as forest, even water"
+        remedy = "Add the map as a layer, and mask its forest classes in a study of their own"
+        findings.warn(reader.file, "grid.mask", problem, remedy)
 
 
 def with_land_cover(stock: CheckedStock, cover: LandCover | None) -> CheckedStock:
@@ -82,7 +94,7 @@ def with_land_cover(stock: CheckedStock, cover: LandCover | None) -> CheckedStoc
 
 def _refuse_idle_sections(reader: StudyReader) -> None:
     study = reader.study
-    if study.land_cover or getattr(study, "loss", None) or {"land_cover", "loss"} & reader.broken:
+    if study.land_cover or study.loss or {"land_cover", "loss"} & reader.broken:
         return
     for name in study.given("soil", "emissions"):
         problem = "has no effect without [loss] or [land_cover]"
@@ -91,7 +103,7 @@ def _refuse_idle_sections(reader: StudyReader) -> None:
 
 def _check_years(reader: StudyReader, section: LandCoverSection) -> None:
     study = reader.study
-    if getattr(study, "loss", None):
+    if study.loss:
         problem = "[loss] and [land_cover] would each count the same clearing"
         reader.refuse("land_cover", problem, "Run them as two studies")
     if study.study.year not in section.maps:

@@ -1,5 +1,6 @@
 """The maps, tables and record of land cover."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from landcarbon.tiling.sums import KeyedSums, ZoneSums
 from landcarbon.tiling.tables import T_PER_TG, Columns, Tables
 from landcarbon.tiling.zones import Zones
 from landcarbon.topics.emissions import table as emission_table
+from landcarbon.topics.emissions.factors import EmissionFactors
 from landcarbon.topics.land_cover.emissions import EMITTED, POOLS, emission_tables, kinds_of
 from landcarbon.topics.land_cover.inputs import LandCover
 from landcarbon.topics.land_cover.sample import area_estimates, sampled_change
@@ -29,7 +31,7 @@ def land_cover_maps(cover: LandCover) -> MapsByKind:
         return {}  # today's map is the only one
     specs = [
         MapSpec(cover.change_map(pair), DENSITY, f"Change in stock, {_span(cover, pair)}")
-        for pair in cover.pairs
+        for pair in dict.fromkeys([cover.pairs[-1], *cover.pairs])  # the whole span first
     ]
     specs += [
         MapSpec(cover.stock_map(number), DENSITY, f"Stock on the land cover of {year}")
@@ -132,19 +134,33 @@ def record(cover: LandCover) -> dict[str, Any]:
     about: dict[str, Any] = {
         "land_cover": {"years": cover.years, "pools": list(cover.classes.t_c_ha)}
     }
-    if cover.factors:
-        errors = {
-            "stock": cover.classes.error_t_c_ha is not None,
-            "factors": any(one.lower != one.upper for one in cover.factors.by_zone[0].values()),
-            "area": bool(cover.sample),
-        }
-        counted = [name for name, is_counted in errors.items() if is_counted and cover.intervals]
-        about["emissions"] = cover.factors.record() | {
-            "source": "land_cover",
-            "stock_pools": cover.classes.pools,
-            "errors_counted": counted,
-        }
+    if not (factors := cover.factors):
+        return about
+    about["emissions"] = factors.record() | {
+        "source": "land_cover",
+        "stock_pools": cover.classes.pools,
+        "counted": list(_counted(cover, factors)),
+        "errors_counted": cover.errors_counted,
+    }
     return about
+
+
+def _counted(cover: LandCover, factors: EmissionFactors) -> Iterator[str]:
+    """Sentences on what the emissions and their interval hold."""
+    yield "Ground takes the stock of its new class at once, and no wood products are counted."
+    for pool, words, factor in (
+        ("roots", "Roots", "root_shoot"),
+        ("dead", "Dead wood and litter", "litter"),
+    ):
+        how = "added by emission factors" if factor in factors.by_zone[0] else "not counted"
+        yield f"{words} are {'from the table' if pool in cover.classes.t_c_ha else how}."
+    yield from factors.counted()[1:]  # gases and peat
+    yield "Soil is not in the total." if cover.has_soil else "Soil is not counted."
+    errors = cover.errors_counted
+    for source, words in (("stock", "classes’ stocks"), ("area", "areas")):
+        yield f"The error of the {words} is {'' if source in errors else 'not '}counted."
+    if "factors" in errors:
+        yield "That of the factors is counted."
 
 
 def _stock_tables(cover: LandCover, zones: Zones, rows: pd.DataFrame) -> Tables:

@@ -146,7 +146,8 @@ def _tallies(cover: LandCover, groups: _Groups) -> tuple[KeyedSums, KeyedSums]:
     for year, classes in enumerate(groups.classes):
         stocks += KeyedSums.of([groups.zone, year, classes], [groups.area_ha, soil[year]])
     for number, (before, after) in enumerate(cover.pairs):
-        keys = groups.zone, number, *groups.classes[[before, after]], groups.ecological_zone
+        pair = groups.classes[before], groups.classes[after]
+        keys = groups.zone, number, *pair, groups.ecological_zone
         changes = [one[after] - one[before] for one in (soil, *shifts)]
         transitions += KeyedSums.of(keys, [groups.area_ha, *changes])
     return stocks, transitions

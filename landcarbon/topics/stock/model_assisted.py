@@ -6,6 +6,7 @@ import shapely
 from scipy.special import stdtrit
 
 from landcarbon.problems import Findings
+from landcarbon.report.units import unit_for
 from landcarbon.tiling.tables import T_PER_TG
 from landcarbon.tiling.zones import Zones
 from landcarbon.topics.region.inputs import Region
@@ -68,10 +69,15 @@ def review_model_assisted(table: pd.DataFrame, file: str, findings: Findings) ->
     outside = mapped < row["lower_tg_c"] or mapped > row["upper_tg_c"]
     if abs(mapped - assisted) > (NEAR if outside else FAR) * abs(assisted):
         where = "outside the interval of" if outside else "far from"
+        unit = unit_for(mapped)
+        total, estimate, lower, upper = (
+            f"{float(f'{tg_c * 1e6 / unit.tonnes:.3g}'):,g}"
+            for tg_c in (mapped, assisted, row["lower_tg_c"], row["upper_tg_c"])
+        )
         problem = (
-            f"the map's total of {mapped:.3g} Tg C is {where} the "
-            f"estimate from the region's {row['plots']:,} sample plots, {assisted:.3g} Tg C "
-            f"({row['lower_tg_c']:.3g} to {row['upper_tg_c']:.3g}), so the map may be too "
+            f"the map's total of {total} {unit.carbon} is {where} the "
+            f"estimate from the region's {row['plots']:,} sample plots, {estimate} {unit.carbon} "
+            f"({lower} to {upper}), so the map may be too "
             f"{'low' if mapped < assisted else 'high'} here"
         )
         remedy = "Quote that model-assisted total too; projections and potential start from the map"

@@ -136,7 +136,7 @@ def test_the_gap_model_is_not_told_of_as_a_growth_curve(folder):
         report_of(outcome),
         outcome.table("series")["total_tg_c"].to_numpy().reshape(2, 21),
     )
-    assert f"landfill, a loss of {(protected - cut)[-1]:.5f} Tg C" in text_of(page)
+    assert f"landfill, a loss of {round((protected - cut)[-1] * 1e6, -1):,.0f} t C" in text_of(page)
     methods = text_of(page, "methods")
     assert "follows the gap model of Pinard" in methods and "2011, with volume 80" in methods
     assert "respiration|of biomass a year|0.06|" in methods and "timber_decay" in methods
