@@ -1,7 +1,7 @@
 """Kinds of disturbance, as shares of each pool sent to each fate."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,11 @@ LEFT_DEAD, SLASH = [STANDING, DEBRIS], [DEBRIS, BURNT]
 WOOD = [WASTE, PAPER, TIMBER]
 SHORT_LIVED = [BURNT, ENERGY, WASTE, PAPER]
 
+# Within a year, events act in this order. The last two change whether the ground is forest.
+Cause = Literal["fire", "logging", "deforestation", "planting"]
+CAUSES: tuple[Cause, ...] = get_args(Cause)
+LAND_USE_CHANGE = CAUSES[2:]
+
 # A history is its events in order, each (years from the start, index of its type).
 History = tuple[tuple[int, int], ...]
 
@@ -32,7 +37,7 @@ History = tuple[tuple[int, int], ...]
 @dataclass(frozen=True, eq=False)
 class EventType:
     name: str
-    cause: Literal["fire", "logging"]
+    cause: Cause
     resets_age: bool
     shares: NDArray  # SOURCES × FATES; each row adds up to one
     source: str
@@ -41,6 +46,14 @@ class EventType:
     timber_share: float = 0.0  # of the logs that the gap model gives
     litter_burnt: float | None = None  # by default all of it, if any debris burns
     fells_killed_trees: bool = False  # those of earlier events, which it would leave standing
+    new_stock_t_c_ha: float = 0.0  # what the new use holds on land that is deforested
+
+    @property
+    def regrowing_share(self) -> float:
+        """The share of the ground on which trees start again from age 0."""
+        if self.cause in LAND_USE_CHANGE:
+            return float(self.cause == "planting")
+        return 1 - float(self.shares[0, UNCHANGED])
 
     @property
     def litter_shares(self) -> NDArray:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from landcarbon.forest.events import EventType
+from landcarbon.forest.events import LAND_USE_CHANGE, Cause, EventType
 
 NONE = -1
 
@@ -28,9 +28,16 @@ class Past:
     time_since_last: NDArray
     time_since_second_last: NDArray
     counts: NDArray  # stands × types
+    is_cleared: NDArray  # deforested, and not planted since
+    time_since_cleared: NDArray  # since the first deforestation
 
     def logged(self, types: Sequence[EventType]) -> NDArray:
-        return self.counts @ np.array([kind.cause == "logging" for kind in types]) > 0
+        return self.counts @ of_cause(types, "logging") > 0
+
+
+def of_cause(types: Sequence[EventType], cause: Cause) -> NDArray:
+    """Which of the types have this cause."""
+    return np.array([kind.cause == cause for kind in types])
 
 
 def summarise(codes: NDArray, year: int | NDArray, types: Sequence[EventType]) -> Past:
@@ -47,7 +54,11 @@ def summarise(codes: NDArray, year: int | NDArray, types: Sequence[EventType]) -
     age = np.where(resets, since, np.inf).min(axis=1)
     counts = np.stack([(kind == k).sum(axis=1) for k in range(len(types))], axis=1)
     age[np.isinf(age)] = np.nan
-    return Past(age, kind[:, 0], kind[:, 1], since[:, 0], since[:, 1], counts)
+    clears, plants = (of_cause(types, cause)[kind] & real for cause in LAND_USE_CHANGE)
+    is_cleared = (codes * clears).max(axis=1) > (codes * plants).max(axis=1)
+    since_cleared = np.where(clears.any(axis=1), np.where(clears, since, 0).max(axis=1), np.inf)
+    last_two = kind[:, 0], kind[:, 1], since[:, 0], since[:, 1]
+    return Past(age, *last_two, counts, is_cleared, since_cleared)
 
 
 def tally_rows(types: Sequence[EventType]) -> list[str]:
@@ -57,7 +68,6 @@ def tally_rows(types: Sequence[EventType]) -> list[str]:
 
 def disturbance_tally(counts: NDArray, area_ha: NDArray, types: Sequence[EventType]) -> NDArray:
     """Hectares hit at least once, at least twice, and summed over events; see `tally_rows`."""
-    fire = np.array([t.cause == "fire" for t in types])
-    logged, burnt = counts[:, ~fire].sum(axis=1), counts[:, fire].sum(axis=1)
+    logged, burnt = counts @ of_cause(types, "logging"), counts @ of_cause(types, "fire")
     times = np.column_stack([counts, logged, burnt, np.minimum(logged, burnt)])
     return np.stack([area_ha @ (times >= 1), area_ha @ (times >= 2), area_ha @ times], axis=1)

@@ -6,6 +6,7 @@ at the size to which it would have grown. `unit_runs.py` works through an exampl
 """
 
 from collections.abc import Sequence
+from itertools import chain, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from landcarbon.arrays import distinct_rows
 from landcarbon.forest import dead_pools, stand
+from landcarbon.forest.events import History
 from landcarbon.forest.original_stand import (
     Amounts,
     Histories,
@@ -65,6 +67,8 @@ def respond(
     """
     years = np.empty(0, int) if years is None else years
     runs, original = UnitRuns(forest, treatments, stands), OriginalStands.of(forest, stands)
+    if not treatments.on_forest:  # nothing would grow there by itself
+        original = original._replace(growth=np.zeros_like(original.growth))
     per_tonne, per_ha = runs.weights(original, years)
     in_group = _group_matrix(stands.group, requests[0].zones.shape[1])
     # Groups × runs.
@@ -85,6 +89,19 @@ def respond(
         total[..., [stand.LIVING, stand.STANDING, stand.DEBRIS, stand.DECAY]] -= taken_t_c
         total[..., stand.GROWTH] -= taken_t_c.sum(axis=2)
 
+    new_use: NDArray | float = 0.0
+    if any(kind.new_stock_t_c_ha for kind in forest.types):
+        gained, lost_again = _new_use(forest, treatments.histories)
+        new_use = treatments.shares @ (gained - lost_again)[:, years]
+        area_ha = in_group * stands.area_ha @ treatments.shares  # groups × histories
+        for total, request in zip(sums, chain(requests, repeat(requests[0])), strict=False):
+            gain, loss = (
+                request.zones @ area_ha @ t[:, request.years] for t in (gained, lost_again)
+            )
+            total[..., [stand.LIVING, stand.GROWTH, stand.DECAY]] += np.dstack(
+                [gain - loss, gain, loss]
+            )
+
     taken = treatments.shares @ runs.histories.taken[:, years]
     living, standing, logs, litter = results.met.T
     return Response(
@@ -97,7 +114,24 @@ def respond(
         moved=np.einsum("ts,tsf->tf", results.met, forest.shares),
         counts=runs.event_counts,
         area_ha=stands.area_ha @ treatments.shares,
+        new_use=new_use,
     )
+
+
+def _new_use(forest: Forest, histories: Sequence[History]) -> NDArray:
+    """Running totals of the t C/ha that crops or pasture bring, and lose when planted over.
+
+    Each of the two is histories × years. The new use has its whole stock from the year of clearing.
+    """
+    changes = np.zeros((2, len(histories), forest.horizon + 1))
+    for row, history in enumerate(histories):
+        held = 0.0
+        for year, kind in history:
+            new_stock = forest.types[kind].new_stock_t_c_ha
+            if held or new_stock:
+                changes[:, row, year] += new_stock, held
+                held = new_stock
+    return changes.cumsum(axis=2)
 
 
 def _taken(

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from landcarbon.forest.events import EventType, History
 from landcarbon.forest.gap.model import Logging
 
 Mixture = list[tuple[float, History]]  # shares of the ground, and what happens to each
+# The year of origin of ground with no forest. Its age is then far below zero, so no rule cuts it.
+NOT_YET_PLANTED = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,15 @@ class Quota:
     first: int
     last: int
     number: int
+
+
+@dataclass(frozen=True)
+class Clearing(Quota):
+    """Deforest `area_ha` a year whatever its age: the highest risk first, or else evenly."""
+
+    risk_layer: str | None = None
+    # Where it continues an observed rate, `area_ha` is 0 until the region has been surveyed.
+    observed_years: tuple[int, int] | None = None  # calendar years; by default, all on record
 
 
 @dataclass(frozen=True)
@@ -116,23 +128,41 @@ def fixed_histories(orders: Sequence[Order], fires: History, horizon: int) -> Mi
     return [(1 / len(picks), tuple(sorted(set(fires).union(*pick)))) for pick in picks]
 
 
+def origin_after(born: Any, year: int, kind: EventType) -> Any:
+    """The year in which a stand began, or an array of them, after an event that resets its age."""
+    if kind.cause == "deforestation":
+        return born * 0 + NOT_YET_PLANTED
+    acts = (born == NOT_YET_PLANTED) == (kind.cause == "planting")
+    return born + acts * (year - born)
+
+
+def acting_events(history: History, is_forest: bool, types: Sequence[EventType]) -> History:
+    """Leave out planting where there is forest, and all other events where there is none."""
+    acting = []
+    for year, kind in history:
+        if is_forest != (types[kind].cause == "planting"):
+            acting.append((year, kind))
+            is_forest = types[kind].cause != "deforestation"
+    return tuple(acting)
+
+
 def rotation_cuts(
     history: History, age: int, rules: Sequence[Rotation], types: Sequence[EventType]
 ) -> list[tuple[int, Rotation]]:
     """When rotations cut a stand with this history. Any new stand restarts the clock."""
-    resets = [year for year, kind in history if types[kind].resets_age]
+    resets = [(year, types[kind]) for year, kind in history if types[kind].resets_age]
     cuts: list[tuple[int, Rotation]] = []
     born = -age
     while True:
         due = [(max(born + r.age, r.first), r.kind, n) for n, r in enumerate(rules)]
         cut = min((one for one in due if one[0] <= rules[one[2]].last), default=None)
-        if cut is None:
+        if resets and (cut is None or resets[0][0] <= cut[0]):
+            born = origin_after(born, *resets.pop(0))
+        elif cut is None:
             return cuts
-        if resets and resets[0] <= cut[0]:
-            born = resets.pop(0)
         else:
-            born = cut[0]
-            cuts.append((born, rules[cut[2]]))
+            born = origin_after(born, cut[0], types[cut[1]])
+            cuts.append((cut[0], rules[cut[2]]))
 
 
 def with_cuts(history: History, cuts: Iterable[tuple[int, Rotation | Quota]]) -> History:

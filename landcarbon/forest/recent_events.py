@@ -28,9 +28,10 @@ def pools_today(
     start = forest.starting_shares[age_before]
     start = start * (forest.growth[age_before] / np.maximum(start[:, TREES], 1e-9))[:, None]
     fells = np.array([kind.fells_killed_trees for kind in forest.types])
-    _replay(
-        forest.growth, forest.turnover, forest.shares, fells, age_before, kinds, years_since, start
-    )
+    # Planted ground was not forest, so nothing of an earlier stand is left on it.
+    plants = np.array([kind.cause == "planting" for kind in forest.types])
+    shares = forest.shares * ~plants[:, None, None]
+    _replay(forest.growth, forest.turnover, shares, fells, age_before, kinds, years_since, start)
     if not forest.counts_dead:
         start[:, SNAGS:] = 0
     return start

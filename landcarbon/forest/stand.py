@@ -169,6 +169,7 @@ class _EventTypes(NamedTuple):
     shares: NDArray
     is_fire: NDArray
     fells_killed_trees: NDArray
+    regrowing_share: NDArray
 
 
 class _Regrowth(NamedTuple):
@@ -203,6 +204,7 @@ def simulate(forest: Forest, runs: Runs, years: NDArray) -> tuple[NDArray, NDArr
         forest.shares,
         np.array([kind.cause == "fire" for kind in forest.types]),
         np.array([kind.fells_killed_trees for kind in forest.types]),
+        np.array([kind.regrowing_share for kind in forest.types]),
     )
     table = np.empty((len(runs.area_ha), len(years), len(VARIABLES)))
     slots = np.full(forest.horizon + 1, -1)  # each year's place in the table
@@ -331,7 +333,7 @@ def _run(
                 logs = logs * logs_kept + moved[fate.DEBRIS] + killed * felled
                 level_snags, level_debris = level_snags * snags_kept, level_debris * logs_kept
                 hectares[new], survivors[new] = (
-                    runs.area_ha[run] * (1 - kept),
+                    runs.area_ha[run] * types.regrowing_share[kind],
                     moved[fate.SURVIVORS],
                 )
                 planted = hectares[new] * min(growth[0], ceiling)

@@ -60,6 +60,7 @@ class Treatments:
 
     shares: sparse.csr_array  # stands × histories: the share of its area that goes through each
     histories: Sequence[History]
+    on_forest: bool = True  # or else on land that has no trees until it is planted
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +88,4 @@ class Response:
     counts: NDArray  # histories × event types: how many events
     area_ha: NDArray  # of each history
     volumes_m3: tuple[float, float] = (0.0, 0.0)  # asked of the gap model, and given by it
+    new_use: NDArray | float = 0.0  # stands × years: t C/ha on cleared land, which no factor scales

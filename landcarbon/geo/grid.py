@@ -24,6 +24,15 @@ class Window:
     def shape(self) -> tuple[int, int]:
         return self.height, self.width
 
+    def split(self, size: int) -> list["Window"]:
+        """Squares that cover it, cut short at its right and bottom."""
+        bottom, right = self.row + self.height, self.col + self.width
+        return [
+            Window(row, col, min(size, bottom - row), min(size, right - col))
+            for row in range(self.row, bottom, size)
+            for col in range(self.col, right, size)
+        ]
+
     def padded(self, cells: int) -> "Window":
         return Window(
             self.row - cells, self.col - cells, self.height + 2 * cells, self.width + 2 * cells
@@ -105,8 +114,4 @@ class Grid:
 
     def tiles(self, size: int) -> list[Window]:
         """Square windows that cover the grid, cut short at its right and bottom."""
-        return [
-            Window(row, col, min(size, self.height - row), min(size, self.width - col))
-            for row in range(0, self.height, size)
-            for col in range(0, self.width, size)
-        ]
+        return Window(0, 0, self.height, self.width).split(size)

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 from landcarbon.geo.grid import Grid, Window
 from landcarbon.geo.layers import Layer, RasterLayer
-from landcarbon.geo.vectors.overlay import Outlines
+from landcarbon.geo.vectors.overlay import Edges, Outlines
 from landcarbon.tiling.maps import MapSpec
 from landcarbon.tiling.tile import Tile, tiles_reaching
 from landcarbon.topics.capacity.inputs import Capacity
 from landcarbon.topics.future.inputs import Future
 from landcarbon.topics.history.inputs import History
+from landcarbon.topics.history.raster_events import RasterEvents
 from landcarbon.topics.land_cover.inputs import LandCover
 from landcarbon.topics.layers.maps import mapped_layers
 from landcarbon.topics.loss.inputs import Loss
 from landcarbon.topics.region.inputs import Region
-from landcarbon.topics.stock.inputs import Stock
+from landcarbon.topics.stock.inputs import MappedStock, Stock
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +47,24 @@ class Job:
         bounded = not mapped_layers(self.layers, self.maps)
         return tiles_reaching(self.grid, self.tile_size, self.region.outlines if bounded else None)
 
+    @property
+    def event_rasters(self) -> list[RasterEvents]:
+        return [*self.history.rasters, *(self.future.rasters if self.future else ())]
+
     def tile(self, window: Window) -> Tile:
-        """Cut along every polygon that any topic has."""
-        polygons = [scenario.outlines for scenario in self.future.scenarios] if self.future else []
+        """Cut along every polygon that any topic has, and round the pixels of events."""
+        polygons: list[Edges] = (
+            [one.outlines for one in self.future.scenarios] if self.future else []
+        )
         polygons += [self.region.outlines] if self.region.outlines else []
-        polygons += [self.history.outlines]
-        return Tile(window, self.region.study_area, self.layers, self.zone_sets, polygons)
+        polygons += [self.history.outlines, *self.event_rasters]
+        source = self.stock.source if self.stock else None
+        fine = source.layer if isinstance(source, MappedStock) else None
+        return Tile(window, self.region.study_area, self.layers, self.zone_sets, polygons, fine)
 
     def raster_files(self) -> list[str]:
         """The files that tiles read; polygons travel with the job."""
-        layers = [*self.layers.values(), *(raster.layer for raster in self.history.rasters)]
+        layers = [*self.layers.values(), *(raster.layer for raster in self.event_rasters)]
         rasters = [layer.resampler.raster for layer in layers if isinstance(layer, RasterLayer)]
         rasters += [one.raster for one in self.land_cover.pieces.rasters] if self.land_cover else []
         rasters += [self.loss.map.raster] if self.loss else []

@@ -22,14 +22,20 @@ from landcarbon.topics.capacity.tile import (
     find_capacity,
     map_capacity,
 )
-from landcarbon.topics.future.quotas import QuotaSurvey, UnitAreas, survey_units
+from landcarbon.topics.future.planting import OpenLand, find_open_land
+from landcarbon.topics.future.quotas import QuotaSurvey, TileSurvey, survey_units
 from landcarbon.topics.future.starting import GrowingCohorts, start_growth
 from landcarbon.topics.future.tile import FutureSums, map_future
-from landcarbon.topics.history.tile import HistorySums, find_history, map_history
+from landcarbon.topics.history.tile import (
+    HistorySums,
+    deforested_by_year,
+    find_history,
+    map_history,
+)
 from landcarbon.topics.land_cover.tile import LandCoverSums, map_land_cover
 from landcarbon.topics.layers.maps import draw_layers
-from landcarbon.topics.loss.tile import LossSums, StockOfTile, map_loss
-from landcarbon.topics.region.tile import RegionSums, find_forest, with_overlaps
+from landcarbon.topics.loss.tile import LossSums, StockOfTile, lost_hectares, map_loss
+from landcarbon.topics.region.tile import RegionSums, find_forest, find_ground, with_overlaps
 from landcarbon.topics.stock.inputs import Stock
 from landcarbon.topics.stock.tile import CohortStock, StockSums, find_stock, map_stock
 
@@ -59,6 +65,7 @@ class _Today(NamedTuple):
     stock: CohortStock
     capacity: CohortCapacity | None = None
     growing: GrowingCohorts | None = None
+    open_land: OpenLand | None = None
 
 
 def _stock_on(job: Job, stock: Stock, tile: Tile, cohorts: Cohorts) -> CohortStock:
@@ -68,14 +75,25 @@ def _stock_on(job: Job, stock: Stock, tile: Tile, cohorts: Cohorts) -> CohortSto
 def _find_today(job: Job, tile: Tile) -> _Today:
     assert job.stock
     forest, region = find_forest(tile, job.region)
-    stock = _stock_on(job, job.stock, tile, forest)
-    if not len(stock.cohorts):
-        return _Today(region, stock)
-    capacity = find_capacity(tile, stock, job.capacity) if job.capacity else None
-    if not job.future:
+    past = find_history(tile, forest, job.history)
+    if job.stock.fitted and job.history.has_deforestation:  # the model would give it regrowth
+        forest, past = forest.only(standing := ~past.is_cleared()), past.only(standing)
+        region = replace(region, forest_ha=tile.total(forest))
+    stock, future = find_stock(tile, forest, past, job.stock), job.future
+    capacity = None
+    if job.capacity and len(stock.cohorts):
+        capacity = find_capacity(tile, stock.cohorts, job.capacity, stock)
+    if not (future and (len(stock.cohorts) or future.plants or future.rasters)):
         return _Today(region, stock, capacity)
-    growing = start_growth(tile, stock, capacity.t_c_ha if capacity else None, job.future)
-    return _Today(region, stock, capacity, growing)
+    growing = start_growth(tile, stock, capacity.t_c_ha if capacity else None, future)
+    if not future.plants:
+        return _Today(region, stock, capacity, growing)
+
+    def capacity_of(cohorts: Cohorts) -> NDArray | None:
+        return find_capacity(tile, cohorts, job.capacity).t_c_ha if job.capacity else None
+
+    land = find_open_land(tile, find_ground(tile, job.region), growing, future, capacity_of)
+    return _Today(region, stock, capacity, growing, land)
 
 
 def map_tile(job: Job, window: Window, sink: Sink = lambda name, cells: None) -> TileSums:
@@ -86,20 +104,21 @@ def map_tile(job: Job, window: Window, sink: Sink = lambda name, cells: None) ->
         forest, region = find_forest(tile, job.region)
         lost = map_loss(tile, job.maps, sink, job.loss, None) if job.loss else None
         return TileSums(with_overlaps(tile, forest, region), loss=lost)
-    region, today, site, growing = _find_today(job, tile)
+    region, today, site, growing, open_land = _find_today(job, tile)
     cover = None
     if job.land_cover:
         cover = map_land_cover(tile, job.region, job.land_cover, job.maps, sink)
     tile.forget_layers()
     maps, capacity, future = TileMaps(job.maps, today.cohorts, sink), None, None
     age = growing.stand_age if growing else today.history.age
-    history = map_history(tile, maps, job.history, today.history, age, today.t_c_ha)
+    ground = partial(find_ground, tile, job.region)
+    history = map_history(tile, maps, job.history, today.history, age, today.t_c_ha, ground)
     stock, uncertainty = map_stock(tile, maps, job.stock, today)
     if job.capacity and site:
         years = growing.years_to_gain if growing else None
         capacity = map_capacity(tile, maps, job.capacity, site, today, uncertainty.errors, years)
     if job.future and growing:
-        future = map_future(tile, maps, job.future, growing, uncertainty)
+        future = map_future(tile, maps, job.future, growing, uncertainty, open_land, ground)
     lost = None
     if job.loss:
         on = partial(_stock_on, job, job.stock, tile) if job.region.mask else lambda _: today
@@ -131,17 +150,24 @@ def with_quotas_scheduled(
         return job
     survey = QuotaSurvey(job.future)
 
-    def collect(window: Window, areas: UnitAreas) -> None:
-        survey.add(areas)
+    def collect(window: Window, found: TileSurvey) -> None:
+        survey.add(found)
         advance()
 
-    execute(
-        _survey_tile, replace(job, future=survey.to_survey, zone_sets={}), job.windows(), collect
-    )
-    return replace(job, future=survey.scheduled(findings))
+    # With rasters of events, a cohort's stock and so its age may hang on how its cell is cut.
+    surveyed = job if job.event_rasters else replace(job, future=survey.to_survey, zone_sets={})
+    execute(_survey_tile, surveyed, job.windows(), collect)
+    years_of = job.loss.coding.years if job.loss else None
+    return replace(job, future=survey.scheduled(findings, years_of))
 
 
-def _survey_tile(job: Job, window: Window) -> UnitAreas:
-    tile = job.tile(window)
-    growing = _find_today(job, tile).growing
-    return survey_units(tile, growing, job.future) if job.future and growing else {}
+def _survey_tile(job: Job, window: Window) -> TileSurvey:
+    assert job.future
+    today, cleared_ha = _find_today(job, tile := job.tile(window)), {}
+    if job.future.continues_observed_rate and job.loss:
+        cleared_ha = lost_hectares(tile, job.loss)
+    elif job.future.continues_observed_rate:
+        cleared_ha = deforested_by_year(tile, find_ground(tile, job.region), job.history)
+    grounds = [today.growing] if today.growing else []
+    grounds += [today.open_land.growing] if today.open_land else []
+    return TileSurvey(survey_units(tile, grounds, job.future), cleared_ha)

@@ -15,6 +15,7 @@ from landcarbon.study.keys import (
     OneOrMore,
     PolygonsOrPath,
     Positive,
+    RasterKeys,
     Section,
     Share,
     TableKeys,
@@ -31,6 +32,7 @@ GAP_CURVE = "dipterocarp"
 IPCC_CURVE = "ipcc"  # that of the ecological zone in [forest]
 EACH_CLASS = "{class}"  # in the keys of a yield table, it stands for each class of a layer
 REMEASURED = "remeasured"  # the curve that is fitted to repeat visits
+OBSERVED = "observed"  # in place of a rate of clearing
 # In the source of such a curve, by which the report knows that protection has events in it.
 INCLUDES_EVENTS = "It includes any harvests and fires that the plots met"
 
@@ -148,10 +150,12 @@ def number_or_column(most: float) -> BeforeValidator:
 ShareOrColumn = Annotated[float | str, number_or_column(1)]
 
 
-class ScenarioEvents(EventKeys):
+class ScenarioEvents(EventKeys, RasterKeys):
     """Dated events. A map of a year shows the stock after that year's events."""
 
-    path: FilePath | None = key("Polygons. Default: the whole region.", None)
+    path: FilePath | None = key(
+        "Polygons, or a raster as in `[[history]]`. Default: the whole region.", None
+    )
     year_span: tuple[Year, Year] | None = key(
         "First and last year: an equal share of each polygon is treated in each.", None
     )
@@ -165,7 +169,8 @@ class ScenarioEvents(EventKeys):
 
     @model_validator(mode="after")
     def _one_date(self) -> Self:
-        if bool(self.year_span) == bool(self.year or self.year_column or self.year_from_name):
+        has_year = bool(self.year or self.year_column or self.year_from_name)
+        if bool(self.year_span) == has_year and (has_year or not self.path):  # a raster has its own
             raise fault("events need one kind of date", "Give year, year_column or year_span")
         if self.year_span and not 0 <= self.year_span[1] - self.year_span[0] < 300:
             raise fault("year_span is not a span", "Give [first, last], under 300 years apart")
@@ -201,6 +206,43 @@ class QuotaRule(Rule):
     type: str = key("An event type that replaces the stand.", "clearcut")
 
 
+def _area_or_observed(value: Any) -> Any:
+    if value != OBSERVED and not (type(value) in (int, float) and 0 < value < 1e10):
+        raise fault(f"{value!r:.40} is not an area", f'Give hectares above 0, or "{OBSERVED}"')
+    return value
+
+
+class DeforestationRule(Rule):
+    """Clear so many hectares of today's forest a year, whatever its age."""
+
+    ha_per_year: Annotated[float | str, BeforeValidator(_area_or_observed)] = key(
+        'The area, on top of any dated events. `"observed"` is the region\'s mean rate in '
+        "`[loss]`, or else that of deforestation in `[[history]]`."
+    )
+    observed_years: tuple[Year, Year] | None = key(
+        "First and last year of that mean. Default: those of the record.", None
+    )
+    risk: str | None = key(
+        "A layer. Its highest values are cleared first, and 0 or no data never. Default: all "
+        "forest gives the same share.",
+        None,
+    )
+    type: str = key("`deforestation`, or a type that is like it.", "deforestation")
+
+    @model_validator(mode="after")
+    def _observed(self) -> Self:
+        if self.observed_years and self.ha_per_year != OBSERVED:
+            raise fault("observed_years has no effect", f'Set ha_per_year = "{OBSERVED}"')
+        if self.observed_years and self.observed_years[0] > self.observed_years[1]:
+            raise fault("observed_years is not a span", "Give [first, last]")
+        if self.path and self.ha_per_year == OBSERVED:
+            remedy = (
+                "Give these polygons a number of hectares, or steer the rate with risk or spare"
+            )
+            raise fault("the observed rate is that of the whole region", remedy)
+        return self
+
+
 class WildfireRule(Rule):
     """Random fires. Scenarios with the same settings get the same fires."""
 
@@ -221,6 +263,9 @@ class ScenarioSection(Section):
     events: Annotated[list[ScenarioEvents], OneOrMore] = key("Dated events.", [])
     rotations: Annotated[list[RotationRule], OneOrMore] = key("Cutting at an age.", [])
     quotas: Annotated[list[QuotaRule], OneOrMore] = key("Cutting an area a year.", [])
+    deforestation: Annotated[list[DeforestationRule], OneOrMore] = key(
+        "Clearing an area a year.", []
+    )
     wildfire: WildfireRule | None = key("A fire regime.", None)
     compare_with: str = key("The scenario that differences are taken from.", "protection")
 
@@ -249,6 +294,10 @@ class EventTypeSection(LoggingKeys):
     shares_of: Literal["all", "above_ground"] | None = key(
         "With `above_ground`, the roots of felled trees become debris. Default: as in the type "
         "that this starts from; else `all`.",
+        None,
+    )
+    new_stock: Annotated[Number, Field(ge=0, le=1000)] | None = key(
+        "For deforestation: the t C/ha that the new use holds, in the stock's pools. Default: 0.",
         None,
     )
     past_emission: Rate | None = key("t C/ha that such a fire in the history emitted.", None)

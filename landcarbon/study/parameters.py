@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from landcarbon.forest.events import BURNT, FATES, SOURCES, EventType
+from landcarbon.forest.events import BURNT, CAUSES, FATES, LAND_USE_CHANGE, SOURCES, EventType
 from landcarbon.forest.growth import Curve, Pools, pool_factor, yearly_table
 from landcarbon.forest.stand import Forest, Rates
 from landcarbon.inputs.names import fold
@@ -67,7 +68,7 @@ class Parameters:
     values: Mapping[str, Any]
     sources: Mapping[str, str]
     ranges: Mapping[str, tuple[float, float, str]]
-    types: tuple[EventType, ...]  # fires first, which is their order within a year
+    types: tuple[EventType, ...]  # in the order of CAUSES, which is theirs within a year
     above_ground_types: frozenset[str]
     dynamic: bool = False  # whether dead pools are
     zone: ZoneDefaults | None = None  # if the set is an ecological zone's
@@ -102,6 +103,7 @@ class Parameters:
                     for pool, row in zip(SOURCES, t.shares, strict=True)
                 }
                 | ({"litter_burnt": float(t.litter_shares[BURNT])} if self.dynamic else {})
+                | ({"new_stock": t.new_stock_t_c_ha} if t.cause == "deforestation" else {})
                 | ({"gap": _gap_values(t)} if t.logging else {})
                 for t in forest.types
             },
@@ -169,9 +171,14 @@ def resolve_parameters(
     for type_name, entry in chosen["events"].items():
         definitions[type_name] = definitions.get(entry.get("like"), {}) | entry
     definitions |= gap_definitions() if with_gap else {}
+    definitions |= published()["land_use_change"]
     for type_name, type_section in event_types.items():
+        # A fire or logging of the study's own may go by the name of a change of land use.
+        is_other = type_section.cause or type_section.like not in (None, *LAND_USE_CHANGE)
+        if is_other and _spelt(type_name) in LAND_USE_CHANGE:
+            definitions.pop(_spelt(type_name), None)
         definitions[type_name] = _own_type(type_name, type_section, definitions, file)
-    types = sorted((_event_type(*item) for item in definitions.items()), key=lambda t: t.cause)
+    types = sorted(starmap(_event_type, definitions.items()), key=lambda t: CAUSES.index(t.cause))
     return Parameters(
         name,
         values={key: entry[0] for key, entry in entries.items()},
@@ -226,7 +233,12 @@ def _own_type(
     if twin or fold(name) == "ignore":
         raise InputError(file, field, f"the name is too like '{twin or 'ignore'}'", "Rename it")
     inherited = known.get(section.like or name, {})
-    if section.living and not section.like:  # a new definition, which only keeps the name
+    if inherited.get("cause") in LAND_USE_CHANGE:
+        _require_land_use_keys(section, inherited["cause"], file, field)
+    elif section.given("new_stock"):
+        remedy = 'Remove it, or start from like = "deforestation"'
+        raise InputError(file, f"{field}.new_stock", "is only for deforestation", remedy)
+    elif section.living and not section.like:  # a new definition, which only keeps the name
         inherited = {k: v for k, v in inherited.items() if k not in DEAD_POOL_KEYS}
     entry: dict[str, Any] = inherited | {"source": OWN} | section.model_dump(exclude_none=True)
     if section.standing_dead:
@@ -242,12 +254,27 @@ def _own_type(
     if missing := [key for key in ("cause", "resets_age", "living") if key not in entry]:
         problem = f"a new type needs {', '.join(missing)}"
         raise InputError(file, field, problem, "Add them, or start from another type with like")
-    if entry["resets_age"] and entry["living"].get("unchanged"):
+    if entry["resets_age"] and entry["living"].get("unchanged") and entry["cause"] != "planting":
         problem = "a type that replaces the stand cannot leave living trees unchanged"
         raise InputError(file, f"{field}.living", problem, "Call them survivors")
     if entry["cause"] == "fire" and entry["living"].get("burnt"):
         entry.setdefault("litter_burnt", 1.0)  # no fire reaches the trees but through the litter
     return entry
+
+
+def _require_land_use_keys(section: EventTypeSection, cause: str, file: Place, field: str) -> None:
+    allowed = {"like", "source"}
+    if cause == "deforestation":
+        allowed |= {*SOURCES, "litter_burnt", "shares_of", "new_stock"}
+    if stray := sorted(section.model_fields_set - allowed):
+        raise InputError(file, f"{field}.{stray[0]}", f"has no effect on {cause}", "Remove it")
+    for pool in SOURCES:
+        if {"unchanged", "survivors"} & {k for k, v in (getattr(section, pool) or {}).items() if v}:
+            problem = "deforestation leaves nothing as it was"
+            remedy = (
+                "Send what is left to rot to debris, and count any trees that stay in new_stock"
+            )
+            raise InputError(file, f"{field}.{pool}", problem, remedy)
 
 
 def _event_type(name: str, entry: dict[str, Any]) -> EventType:
@@ -263,7 +290,7 @@ def _event_type(name: str, entry: dict[str, Any]) -> EventType:
         for key in ("timber_share", "litter_burnt", "fells_killed_trees")
         if key in entry
     }
-    return EventType(*about, past, logging, **more)
+    return EventType(*about, past, logging, new_stock_t_c_ha=entry.get("new_stock", 0.0), **more)
 
 
 def _own_ranges(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from landcarbon.geo.grid import Window
 from landcarbon.geo.layers import Layer, LayerReader
 from landcarbon.geo.study_area import StudyArea
-from landcarbon.geo.vectors.overlay import Outlines, overlay
+from landcarbon.geo.vectors.overlay import Edges, overlay
 
 SIDE = 256
 MOST_SEARCHED_CELLS = 25_000_000
@@ -20,7 +20,7 @@ def absent(
     study_area: StudyArea,
     layers: Mapping[str, Layer],
     *tests: CellTest,
-    within: Outlines | None = None,
+    within: Edges | None = None,
 ) -> bool:
     """Whether no ground in the region, and `within`, passes every test.
 

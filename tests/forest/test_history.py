@@ -23,10 +23,12 @@ def test_against_reading_each_stands_events_in_order(stands):
     past = summarise(codes(*stands), 2010, TYPES)
     for row, own in enumerate(stands):
         happened = sorted({event for event in own if event[0] <= 2010})
-        age = np.nan
+        age, is_cleared = np.nan, False
         for year, kind in happened:
-            if NAMES[kind] in ("clearcut", "salvage", "wildfire_high"):
+            if NAMES[kind] in ("clearcut", "salvage", "wildfire_high", "deforestation", "planting"):
                 age = 2010 - year
+            is_cleared = {"deforestation": True, "planting": False}.get(NAMES[kind], is_cleared)
+        assert past.is_cleared[row] == is_cleared
         np.testing.assert_equal(past.age[row], age)
         *_, second, last = [(-np.inf, NONE)] * 2 + happened
         assert (2010 - past.time_since_last[row], past.last_disturbance[row]) == last

@@ -9,6 +9,7 @@ from scipy import sparse
 from landcarbon.forest import stand
 from landcarbon.forest.growth import Curve
 from landcarbon.forest.landscape import Request, Stands, Treatments, respond, undisturbed
+from landcarbon.forest.orders import acting_events
 from landcarbon.study.future_keys import EventTypeSection, ParametersSection
 from landcarbon.study.parameters import published_curve, resolve_parameters
 
@@ -20,7 +21,9 @@ YEARS = np.arange(HORIZON + 1)
 FOREST = PARAMETERS.forest(published_curve("mountain_ash", "", ""), "total", HORIZON)
 
 events = st.tuples(st.integers(0, HORIZON), st.integers(0, len(TYPES) - 1))
-histories = st.sets(events, max_size=6).map(lambda own: tuple(sorted(own)))
+histories = st.sets(events, max_size=6).map(
+    lambda own: acting_events(tuple(sorted(own)), True, FOREST.types)
+)
 stands = st.tuples(st.integers(0, 400), st.floats(0.01, 50), st.floats(0, 1500), histories)
 
 

@@ -33,7 +33,7 @@ def test_shares_add_to_one_as_written_and_everything_has_a_source(name):
     sources = [*parameters.sources.values(), *(t.source for t in parameters.types)]
     sources += [source for _, _, source in parameters.ranges.values()]
     assert all("Keith 201" in source or "assumption" in source for source in sources)
-    assert len(parameters.types) == 7
+    assert len(parameters.types) == 9
     ParametersSection(**parameters.values)  # every value has a key, and is within its limits
     for key, (low, high, _) in parameters.ranges.items():
         assert low <= parameters.values.get(key, low) <= high, key

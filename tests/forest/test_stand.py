@@ -145,7 +145,8 @@ def disturbed_stands(draw):
         set=draw(st.sampled_from(list(published()["sets"]))),
         **draw(st.fixed_dictionaries({}, optional=values)),
     )
-    event = st.tuples(st.integers(0, stand.years), st.integers(0, len(stand.forest.types) - 1))
+    kinds = [k for k, kind in enumerate(stand.forest.types) if kind.cause in ("fire", "logging")]
+    event = st.tuples(st.integers(0, stand.years), st.sampled_from(kinds))
     return stand, draw(st.lists(event, min_size=1, max_size=7, unique=True))
 
 

@@ -16,6 +16,7 @@ def simulate(forest, start, age, events, scale=1.0, room=math.inf, ceiling=math.
     r, curve, columns = forest.rates, scale * forest.growth, defaultdict(list)
     first_trees, survivors, snags, logs, litter = start
     first_share, regrowing, flows = 1.0, {}, defaultdict(float)
+    is_forest = True
 
     def trees(year):
         original = first_trees + min(curve[age + year] - curve[age], room)
@@ -35,6 +36,9 @@ def simulate(forest, start, age, events, scale=1.0, room=math.inf, ceiling=math.
             survivors, snags = survivors - died, snags - leaving + died + shed[0]
             logs, litter = kept_logs + fallen + shed[1], kept_litter + shed[2]
         for kind in (forest.types[number] for when, number in events if when == year):
+            if is_forest == (kind.name == "planting"):
+                continue
+            is_forest = kind.name != "deforestation"
             met = np.array([trees(year) + survivors, snags, logs])
             to = dict(zip(FATES, met @ kind.shares, strict=True))
             kept, snags_kept, logs_kept = kind.shares[:, 0]
@@ -48,7 +52,8 @@ def simulate(forest, start, age, events, scale=1.0, room=math.inf, ceiling=math.
                 to["burnt"], litter = to["burnt"] + litter, 0.0
             first_share *= kept
             regrowing = {born: ha * kept for born, ha in regrowing.items()}
-            regrowing[year] = regrowing.get(year, 0) + 1 - kept
+            restarted = {"deforestation": 0, "planting": 1}.get(kind.name, 1 - kept)
+            regrowing[year] = regrowing.get(year, 0) + restarted
             survivors = survivors * kept + to["survivors"]
             snags, logs = snags * snags_kept + to["standing_dead"], logs * logs_kept + to["debris"]
             flows["emitted_wildfire" if kind.cause == "fire" else "emitted_slash_burn"] += to[

@@ -34,13 +34,15 @@ def standing(years):
 class Points:
     """Hectares of forest, in t C/ha. `curve` takes ages and gives a stock for each point."""
 
-    def __init__(self, stock, age, curve):
+    def __init__(self, stock, age, curve, is_forest=True, new_stock=0.0):
+        self.is_forest = np.broadcast_to(is_forest, len(stock))
+        self.new_stock, self.crops = new_stock, np.zeros(len(stock))
         self.curve, self.first_age, self.age, self.year = curve, age, age.copy(), 0
         ages, snags, logs = np.array(V["dead_shares"]).T
         self.old_snags = stock * np.interp(age, ages, snags)
         self.old_logs = stock * np.interp(age, ages, logs)
         self.first_living = stock - self.old_snags - self.old_logs
-        self.first_share = np.ones(len(stock))
+        self.first_share = self.is_forest * 1.0
         self.logs = np.zeros(len(stock))
         # By the year of the event that left them.
         self.regrowing, self.survivors, self.snags = {}, {}, {}
@@ -58,7 +60,7 @@ class Points:
 
     def pools(self):
         return (
-            self.trees() + sum(self.survivors.values()),
+            self.trees() + sum(self.survivors.values()) + self.crops,
             self.old_snags + sum(self.snags.values()),
             self.old_logs + self.logs,
         )
@@ -96,6 +98,9 @@ class Points:
                 self.add(self.flows, emitted_landfill=gone)
 
     def strike(self, name, where):
+        if name == "planting":  # the crops go first
+            self.add(self.flows, emitted_decay=where * self.crops)
+            self.crops = self.crops * ~where
         kind, pools = TYPES[name], self.pools()
         to = {
             fate: where * sum(pool * kind.shares[p, f] for p, pool in enumerate(pools))
@@ -109,13 +114,17 @@ class Points:
         to["standing_dead"], to["debris"] = to["standing_dead"] - felled, to["debris"] + felled
         self.logs = self.logs * logs + to["debris"]
         for cohorts, kept, new in (
-            (self.regrowing, living, 1 - living),
+            (self.regrowing, living, {"deforestation": 0, "planting": where}.get(name, 1 - living)),
             (self.survivors, living, to["survivors"]),
             (self.snags, snags, to["standing_dead"]),
         ):
             for t in cohorts:
                 cohorts[t] = cohorts[t] * kept
             cohorts[self.year] = cohorts.get(self.year, 0) + new
+        if name == "deforestation":
+            self.crops = self.crops + where * self.new_stock
+            self.add(self.flows, growth=where * self.new_stock)
+        self.is_forest = np.where(where, name != "deforestation", self.is_forest)
         if kind.resets_age:
             self.age = np.where(where, 0, self.age)
         burnt = "emitted_wildfire" if kind.cause == "fire" else "emitted_slash_burn"
@@ -145,7 +154,8 @@ class Points:
                 self.grow()
             events = due(self)
             for name in TYPES:
-                if np.any(events.get(name, False)):
-                    self.strike(name, events[name])
+                where = events.get(name, False) & (self.is_forest != (name == "planting"))
+                if where.any():
+                    self.strike(name, where)
             states.append(self.state())
         return states

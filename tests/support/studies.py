@@ -39,6 +39,13 @@ def cells(left, top, right, bottom):
     return shapely.box(x[0], y[1], x[1], y[0])
 
 
+def pixel_shapes(shape, transform):
+    """A polygon for each pixel of a raster."""
+    rows, cols = np.indices(shape)
+    corners = [transform * (cols + c, rows + r) for c, r in ((0, 0), (1, 0), (1, 1), (0, 1))]
+    return shapely.polygons(np.moveaxis(np.array(corners), (0, 1), (2, 3)))
+
+
 def write_raster(path, values, transform=ON_GRID, crs=ALBERS, **profile):
     height, width = values.shape
     with rasterio.open(

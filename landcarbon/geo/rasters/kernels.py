@@ -106,7 +106,7 @@ def aggregate(
                     steps, codes, votes = np.zeros(size), np.zeros(size), np.zeros(size)
                 for k in range(4):
                     m = (k + 1) % 4
-                    _add_edge(steps, rows, cols, u[k] - left, v[k] - top, u[m] - left, v[m] - top)
+                    add_edge(steps, rows, cols, u[k] - left, v[k] - top, u[m] - left, v[m] - top)
                 total, area, classes = 0.0, 0.0, 0
                 for row in range(rows):
                     cover = 0.0
@@ -137,7 +137,7 @@ def aggregate(
 
 
 @compiled
-def _add_edge(
+def add_edge(
     steps: NDArray, rows: int, cols: int, x0: float, y0: float, x1: float, y1: float
 ) -> None:
     """Add an edge's signed area, so that running sums along a row give each pixel's cover."""

@@ -6,6 +6,7 @@ other. docs/grid.md has the measurements.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -43,7 +44,7 @@ class Resampler:
         region: Outlines | None = None,
     ) -> None:
         """With a `region`, a finer raster's gaps count only where they lie inside it."""
-        self.raster, self.angle = raster, angle
+        self.raster, self.grid, self.angle = raster, grid, angle
         self._reprojection = Reprojection(grid, raster.grid.crs)
         self._key = (raster.grid.crs.to_wkt(), grid.transform)
         self._source, self._turn = nearest_turn(raster.grid.unswapped(), self._reprojection)
@@ -96,6 +97,25 @@ class Resampler:
         values[valid < (0.5 - 1e-6 if method == "mode" else SLIVER)] = np.nan
         valid[valid > 1 - 1e-6] = 1
         return values, valid if method == "average" else None
+
+    def corners(self, window: Window) -> Positions:
+        """The corners of a window's cells, in the raster's CRS."""
+        return self._reprojection.positions(window, corners=True)
+
+    def pixels_under(self, corners: Positions) -> Iterator[tuple[Grid, Window, NDArray]]:
+        """The pixels under some cells, as a lattice, a window of it and its values.
+
+        There are two such blocks where the cells lie across the ends of a global raster.
+        """
+        source, t, turn = self._source, self._source.transform, self._reprojection.turn
+        for shift in (0, -turn, turn) if turn and not self._turn else (0,):
+            if block := self._window_under(corners, shift, by_area=not shift):
+                moved = Affine(t.a, t.b, t.c - shift, t.d, t.e, t.f)
+                yield (
+                    Grid(source.crs, moved, source.height, source.width),
+                    block,
+                    self._pixels(block),
+                )
 
     def _valid(self, spots: Spots) -> NDArray:
         return self._resampled(spots, {}, "average")[1]

@@ -55,7 +55,7 @@ def overlay_runs(
         size = int(counts[rows].max())
         place = np.searchsorted(rows, piece_row[pieces]) * size + piece_place[pieces]
         ends = np.cumsum(np.bincount(place + 1, minlength=len(rows) * size + 1))
-        parts, changes = swept(clipped[pieces], ends, size - 1)
+        parts, changes, _ = swept(clipped[pieces], ends, size - 1)
         rank, place = np.divmod(parts.cell, size - 1)
         real = place + 1 < counts[rows[rank]]
         run = first[rows[rank]] + place + 1

@@ -52,6 +52,13 @@ class Parts(NamedTuple):
     share: NDArray  # of the cell
 
 
+class Trapezoids(NamedTuple):
+    """The shapes of all parts but the largest of each cell. x and y run from 0 to 1."""
+
+    rows: NDArray  # (part, top, bottom, left at the top, at the bottom, right at the top, bottom)
+    used: NDArray  # one number: how many rows are filled, or would be if there were room
+
+
 class Step(NamedTuple):
     """A change in a label's winding number, on the way down a cell's left border."""
 
@@ -134,7 +141,12 @@ def clip_edges(
 
 @compiled
 def sweep_cells(
-    clipped: NDArray, ends: NDArray, width: int, parts: Parts, subdivide: bool | None
+    clipped: NDArray,
+    ends: NDArray,
+    width: int,
+    parts: Parts,
+    subdivide: bool | None,
+    shapes: Trapezoids | None,
 ) -> tuple[int, list[tuple[int, int, int]]]:
     """Fill `parts` from the edges of `clip_edges`; a slot's are `ends[slot]` to `ends[slot + 1]`.
 
@@ -142,7 +154,7 @@ def sweep_cells(
     change). A label's changes add up to the number of its polygons that lie over the cover.
 
     With `subdivide` None, a crowded cell gives TOO_CROWDED. numba then leaves out the loops for
-    crowded cells, which are slow to compile and seldom needed.
+    crowded cells, which are slow to compile and seldom needed. `shapes` is filled if it is given.
     """
     covers = Covers({0: 0}, [(0, 0, 0)], [0.0], [0])
     covers.in_cell.clear()  # its entry only told numba the type
@@ -173,12 +185,14 @@ def sweep_cells(
                 continue
             edges = clipped[start : start + edge_count]
             if col >= 0:
+                if shapes is not None:
+                    first_shape = shapes.used[0]
                 if edge_count + len(carried) <= CROWDED:
-                    _sweep_cell(edges, carried, 1.0, scratch, covers)
+                    _sweep_cell(edges, carried, 1.0, scratch, covers, shapes)
                 elif subdivide is None:
                     return TOO_CROWDED, covers.windings
                 else:
-                    _sweep_crowded_cell(edges, carried, covers)
+                    _sweep_crowded_cell(edges, carried, covers, shapes)
                 if count + len(covers.in_cell) > len(parts.cell):
                     return NO_ROOM, covers.windings
                 first_part = count
@@ -192,6 +206,11 @@ def sweep_cells(
                 part_count, had_no_edges = count - first_part, edge_count == 0
                 if part_count == 1:
                     parts.share[first_part] = 1.0  # exactly, whatever the slabs added up to
+                if shapes is not None:
+                    if shapes.used[0] > len(shapes.rows):
+                        return NO_ROOM, covers.windings
+                    _give_to_parts(shapes, first_shape, parts, first_part, count)
+                    had_no_edges = had_no_edges and part_count == 1  # or each needs its own
             if subdivide is None:
                 _carry(edges, carried)
             else:
@@ -201,9 +220,17 @@ def sweep_cells(
 
 @compiled
 def _sweep_cell(
-    edges: NDArray, carried: list[Step], weight: float, scratch: Scratch, covers: Covers
+    edges: NDArray,
+    carried: list[Step],
+    weight: float,
+    scratch: Scratch,
+    covers: Covers,
+    shapes: Trapezoids | None,
 ) -> None:
-    """Add each cover's share of one cell, times `weight`, to `covers.shares`."""
+    """Add each cover's share of one cell, times `weight`, to `covers.shares`.
+
+    Any `shapes` get each trapezoid, with its cover in place of its part.
+    """
     by_top, active, recent_keys, recent_covers = scratch
     numbers, windings, shares, in_cell = covers
     for k in range(len(edges)):
@@ -251,6 +278,15 @@ def _sweep_cell(
                 if shares[cover] == 0:
                     in_cell.append(cover)
                 shares[cover] += share * weight
+                if shapes is not None:
+                    if shapes.used[0] < len(shapes.rows):
+                        shape = shapes.rows[shapes.used[0]]
+                        shape[0], shape[1], shape[2] = cover, top, bottom
+                        for end in range(2):
+                            y = shape[1 + end]
+                            shape[3 + end] = _x_at(edges, active[k - 1], y) if k else 0.0
+                            shape[5 + end] = _x_at(edges, active[k], y) if k < active_count else 1.0
+                    shapes.used[0] += 1
             if k < active_count:
                 key += _hash(int(edges[active[k], LABEL])) * int(edges[active[k], SIGN])
             left = right
@@ -258,7 +294,25 @@ def _sweep_cell(
 
 
 @compiled
-def _sweep_crowded_cell(edges: NDArray, carried: list[Step], covers: Covers) -> None:
+def _give_to_parts(shapes: Trapezoids, first: int, parts: Parts, first_part: int, end: int) -> None:
+    """Number a cell's trapezoids by part, and drop those of its largest part and of slivers."""
+    rows, kept = shapes.rows, first
+    largest = first_part + np.argmax(parts.share[first_part:end])
+    for shape in range(first, shapes.used[0]):
+        for part in range(first_part, end):
+            if parts.cover[part] == rows[shape, 0] and part != largest:
+                for column in range(1, rows.shape[1]):
+                    rows[kept, column] = rows[shape, column]
+                rows[kept, 0] = part
+                kept += 1
+                break
+    shapes.used[0] = kept
+
+
+@compiled
+def _sweep_crowded_cell(
+    edges: NDArray, carried: list[Step], covers: Covers, shapes: Trapezoids | None
+) -> None:
     """Do as `_sweep_cell`, by treating the cell as a window of smaller cells."""
     side = 4  # a power of two, so that scaling rounds nothing and steps still cancel
     while 16 * side**2 < len(edges) + len(carried):
@@ -299,7 +353,14 @@ def _sweep_crowded_cell(edges: NDArray, carried: list[Step], covers: Covers) -> 
             while left_slot < slot <= left_slot + side - run and ends[slot + run + 1] == ends[slot]:
                 run += 1  # neighbours without edges are all alike
             if slot > left_slot:
-                _sweep_cell(inside, steps, run / side**2, scratch, covers)
+                if shapes is not None:
+                    first = shapes.used[0]
+                _sweep_cell(inside, steps, run / side**2, scratch, covers, shapes)
+                if shapes is not None:  # from the small cell's coordinates to the whole one's
+                    row, col = left_slot // (side + 1), slot - left_slot - 1
+                    for shape in shapes.rows[first : shapes.used[0]]:
+                        for k in range(1, len(shape)):
+                            shape[k] = (row + shape[k] if k < 3 else col + run * shape[k]) / side
             _carry_many(inside, steps)
             slot += run
 

@@ -22,6 +22,11 @@ def scenario_methods(run: Run) -> Iterator[Block]:
             "An event moves shares of each pool to the fates in the table below, and cleared "
             f"ground regrows along its curve, {site}. "
         )
+        causes = {run.event_types[name]["cause"] for name in run.acting_events}
+        text += "Deforested land does not regrow, and its soil is not counted. " * (
+            "deforestation" in causes
+        )
+        text += "Planted land counts its new trees alone. " * ("planting" in causes)
     if "gap" in run.record:
         text += "In the gap model, logging extracts a volume of wood and damages other trees. "
     text += "Dead wood, products and landfill decay year by year; the last two start empty."
@@ -35,11 +40,15 @@ def _rules(scenario: Mapping[str, Any]) -> str:
     parts = []
     for rule in scenario["events"]:
         what = rule.get("type") or f"the events of column {rule.get('type_column')}"
+        if not (rule.get("type") or rule.get("type_column")):
+            what = "the events of the raster’s codes"
         when = f"in {rule.get('year')}"
         if "year_column" in rule:
             when = f"in the years of column {rule['year_column']}"
         elif rule.get("year_from_name"):
             when = "in the year that each file is named for"
+        elif "year" not in rule and "year_span" not in rule:
+            when = "in the years of the raster"
         elif "year_span" in rule:
             when = "spread evenly from {} to {}".format(*rule["year_span"])
         again = f", repeated every {rule['repeat_every']} years" if "repeat_every" in rule else ""
@@ -59,6 +68,11 @@ def _rules(scenario: Mapping[str, Any]) -> str:
         young = f", none under {rule['min_age']} years" * (rule["min_age"] > 1)
         area = f"{rule['ha_per_year']:,.10g} ha a year"
         parts.append(f"{rule['type']} on {area}, oldest first{young}{_where_it_acts(rule)}")
+    for rule in scenario.get("deforestation", ()):
+        area = rule["ha_per_year"]
+        area = "at the observed rate" if isinstance(area, str) else f"of {area:,.10g} ha a year"
+        order = f"highest {rule['risk']} first" if "risk" in rule else "spread evenly"
+        parts.append(f"{rule['type']} {area}, {order}{_where_it_acts(rule)}")
     if rule := scenario.get("wildfire"):
         types = listed(f"{share:.0%} {name}" for name, share in rule["types"].items())
         often = f"every {rule['return_interval']:g} years on average"

@@ -25,7 +25,7 @@ from landcarbon.study.stand_keys import FORMAT_VERSION, StandFile, StandScenario
 from landcarbon.study.tier1.defaults import ZoneDefaults, carbon_fraction, zone_defaults
 from landcarbon.tools.stand.file import check_baseline
 from landcarbon.tools.stand.remeasured import remeasured_curves
-from landcarbon.tools.stand.start import example_for, starting_stand
+from landcarbon.tools.stand.start import bare_land, example_for, starting_stand, starts_by_planting
 from landcarbon.topics.future.curve_caveats import borrowed_from_ash
 from landcarbon.topics.future.default_curve import MARK, REASON
 from landcarbon.topics.future.hectare import Regime, Stand
@@ -91,8 +91,11 @@ def make_stand_plan(path: Path | None, data: dict[str, Any], findings: Findings)
             curves.append(read_curve(chosen, section.carbon_fraction, file, field, findings))
     findings.raise_errors()
     years = section.years or usual.stand.years or 1
-    stand = starting_stand(section, years, parameters, curves[0], zone, file, findings)
     scenarios, regimes = settings.scenarios or usual.scenarios, {PROTECTION: Regime()}
+    if starts_by_planting(scenarios, parameters):
+        stand = bare_land(section, years, parameters, curves[0], file, findings)
+    else:
+        stand = starting_stand(section, years, parameters, curves[0], zone, file, findings)
     for name in scenarios:
         with findings.collecting():
             regimes[name] = _regime(stand, name, scenarios, file, findings)
@@ -194,6 +197,8 @@ def _regime(
     for number, rule in enumerate(section.rotations, start=1):
         place = f"{field}.rotations[{number}].type"
         kind = parameters.kind(rule.type, file, place)
+        if parameters.types[kind].cause == "planting":
+            raise InputError(file, place, "a rotation cannot plant", "Give planting as an event")
         if not parameters.types[kind].resets_age:
             problem = f"{rule.type} does not replace the stand, so it would be due every year"
             raise InputError(file, place, problem, "Use an event with repeat_every")
@@ -211,5 +216,7 @@ def _regime(
         raise InputError(file, field, "has too many events to follow", remedy)
     if not stand.event_years(regime):
         remedy = "Add an event, or run until the stand is old enough to cut"
+        if not stand.is_forest:
+            remedy = "Another scenario plants this hectare, so it starts bare. Run the two apart"
         findings.warn(file, field, f"nothing happens in its {stand.years} years", remedy)
     return regime

@@ -73,7 +73,8 @@ def _review(plan: StandPlan, runs: Mapping[str, YearlyColumns], findings: Findin
     kinds = set().union(*(regime.kinds for regime in plan.regimes.values()))
     for caveat in caveats(parameters, [plan.stand.curve.name], kinds):
         findings.warn("", "", *caveat)
-    if kinds and not parameters.dynamic:
+    regrows = any(parameters.types[kind].regrowing_share for kind in kinds)
+    if regrows and plan.stand.is_forest and not parameters.dynamic:
         _warn_of_branch_fall(plan, runs[PROTECTION], findings)
     burns_wood = any(columns["emitted_energy"][-1] for columns in runs.values())
     if plan.settings.substitution.energy and not burns_wood:

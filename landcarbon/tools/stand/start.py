@@ -1,15 +1,18 @@
 """The hectare at the start of a stand run, and the example that fills in what a user leaves out."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from landcarbon.forest.events import LAND_USE_CHANGE
 from landcarbon.forest.growth import CURVE_MISFIT, Curve, infer_age
 from landcarbon.problems import Findings, InputError, Place
 from landcarbon.study.curves import report_pools
 from landcarbon.study.future_keys import IPCC_CURVE
 from landcarbon.study.parameters import Parameters, example, published
-from landcarbon.study.stand_keys import StandFile, StandSection
+from landcarbon.study.stand_keys import StandFile, StandScenario, StandSection
 from landcarbon.study.tier1.defaults import ZoneDefaults, carbon_fraction
 from landcarbon.study.tier1.growth import mature_stock
 from landcarbon.topics.future.hectare import Stand
@@ -28,6 +31,42 @@ GENERAL_EXAMPLE = {
 def example_for(parameters: Parameters, zone: ZoneDefaults | None) -> StandFile:
     """The curve, length of run and scenarios of a file that gives none."""
     return StandFile.model_validate(GENERAL_EXAMPLE if zone else example(parameters.name))
+
+
+def starts_by_planting(scenarios: Mapping[str, StandScenario], parameters: Parameters) -> bool:
+    """Whether any scenario plants the hectare without having deforested it."""
+    for scenario in scenarios.values():
+        causes = []
+        for event in scenario.events:
+            with suppress(InputError):  # an unknown type is reported with its scenario
+                cause = parameters.types[parameters.kind(event.type, "", "")].cause
+                causes.append((event.year_span[0] if event.year_span else event.year, cause))
+        changes = sorted(one for one in causes if one[1] in LAND_USE_CHANGE)
+        if changes and changes[0][1] == "planting":
+            return True
+    return False
+
+
+def bare_land(
+    section: StandSection,
+    years: int,
+    parameters: Parameters,
+    curve: Curve,
+    file: Place,
+    findings: Findings,
+) -> Stand:
+    """A hectare that is not forest, and stays empty under protection."""
+    if section.stock or section.age:
+        problem = "planting needs land that is not forest, but the hectare has a stand"
+        remedy = (
+            "Leave out its stock and age. To replace a stand, put deforestation before planting"
+        )
+        raise InputError(file, "stand.stock" if section.stock else "stand.age", problem, remedy)
+    fact = "the hectare is to be planted, so it starts bare, and stays so under protection"
+    findings.note(file, "stand.stock", fact)
+    if section.pools != "total" or curve.pools != "living":
+        report_pools(curve, section.pools, parameters, file, "stand.curve", findings)
+    return Stand(parameters, curve, 0, 0, years, section.pools, is_forest=False)
 
 
 def starting_stand(

@@ -11,6 +11,7 @@ from landcarbon.forest.growth import LONGEST_YEARS
 from landcarbon.forest.seven_pools import Recovery
 from landcarbon.mapping.fitted import Fitted
 from landcarbon.mapping.terms import pick
+from landcarbon.tiling.cohorts import Cohorts
 from landcarbon.tiling.maps import TileMaps
 from landcarbon.tiling.sums import Sums, ZoneSums
 from landcarbon.tiling.tile import Tile
@@ -72,12 +73,14 @@ class CapacitySums(Sums):
     potential: PotentialSums | None  # None if no cohort has a capacity
 
 
-def find_capacity(tile: Tile, today: CohortStock, capacity: Capacity) -> CohortCapacity:
-    cohorts, source = today.cohorts, capacity.source
+def find_capacity(
+    tile: Tile, cohorts: Cohorts, capacity: Capacity, today: CohortStock | None = None
+) -> CohortCapacity:
+    """`today` is the stock of the same cohorts, if they have one."""
+    source, known_values = capacity.source, today.predictors if today else {}
     predictors, missing_ha, known = {}, {}, np.ones(len(cohorts), bool)
     for name in inputs_of(source):
-        is_read = name in today.predictors
-        predictors[name] = today.predictors[name] if is_read else tile.read(name, cohorts)
+        predictors[name] = known_values[name] if name in known_values else tile.read(name, cohorts)
         missing = np.isnan(predictors[name])
         missing_ha[name] = cohorts.area_ha[missing].sum()
         known &= ~missing
@@ -90,7 +93,7 @@ def find_capacity(tile: Tile, today: CohortStock, capacity: Capacity) -> CohortC
     if (share := tile.data_share(source.layer, cohorts)) is not None:
         share = share.astype(float)
         # The cohorts have lost the gaps of a finer stock map, which are taken as the same gaps.
-        if today.data_share is not None:
+        if today and today.data_share is not None:
             share = np.minimum(share / today.data_share, 1)
         share[~known] = 0
         missing_ha[source.layer] = cohorts.area_ha @ (1 - share)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from landcarbon.forest.events import LAND_USE_CHANGE
 from landcarbon.forest.orders import Dated
 from landcarbon.problems import some
 from landcarbon.spelling import spelt
@@ -34,7 +35,7 @@ def after_one_event(stand: Stand, event: str) -> YearlyColumns:
 def borrowed_from_ash(parameters: Parameters, kinds: Collection[int]) -> tuple[str, str] | None:
     """For a user's own curve: a problem and remedy, if any of these event types are ash's."""
     ash = resolve_parameters(ParametersSection(set=ASH), {}, None, "").types
-    types = (parameters.types[kind] for kind in kinds)
+    types = (t for kind in kinds if (t := parameters.types[kind]).cause not in LAND_USE_CHANGE)
     borrowed = [t.name for t in types if any(np.allclose(t.shares[0], a.shares[0]) for a in ash)]
     if not borrowed:
         return None

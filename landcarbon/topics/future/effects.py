@@ -56,6 +56,8 @@ class ScenarioSums(Sums):
     events: EventSums
     polygons_ha: NDArray  # by order: the forest under it, with each polygon counted in full
     errors: ErrorSums | None  # the effect on site in each mapped year, then off site in each
+    planted_ha: ZoneSums | None = None  # land that is in the scenario's totals, but not in today's
+    idle_planting_ha: float = 0.0  # forest under its plantings that is never cleared for them
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,7 @@ class Effect:
     intercept: NDArray
     off_site_slope: NDArray  # the same two, for products and landfill
     off_site_intercept: NDArray
+    new_use: NDArray  # t C/ha on cleared land, whatever the site
 
     def applied(self, protected: NDArray, growing: GrowingCohorts, year: int) -> NDArray:
         """Each cohort's t C/ha in a mapped year, from what it holds then under protection."""
@@ -74,6 +77,8 @@ class Effect:
         fixed = pooled.per_cohort(self.intercept[:, year])
         if growing.scale is not None:
             fixed *= _on_curves_only(growing, growing.scale, 1)[rows]
+        if self.new_use.any():
+            fixed += pooled.per_cohort(self.new_use[:, year])
         change = pooled.per_cohort(self.slope[:, year]) * growing.stock[rows] + fixed
         # Rounding can leave a trace below zero where an event takes everything.
         stock[rows] = np.maximum(stock[rows] + change, 0)
@@ -103,15 +108,16 @@ def apply_scenario(
         return None
     growth = growing.growth
     requests = [Request(sparse.csr_array(tile.zone_covers), growth.years), series.request]
-    effect = Effect(pooled, *np.empty((4, len(pooled.stands.age), len(growth.years))))
+    effect = Effect(pooled, *np.zeros((5, len(pooled.stands.age), len(growth.years))))
     effect_t_c = series_t_c = np.zeros(())
     events = None
-    answers = _on_curves(growth, scenario, pooled, requests)
+    answers = _on_curves(growth, scenario, pooled, requests, growing.is_forest)
     for answer in chain(answers, _on_gap_model(growth, scenario, pooled, requests, file)):
         response, rows = answer.response, answer.rows
         effect.slope[rows], effect.intercept[rows] = response.slope, response.intercept
         effect.off_site_slope[rows] = response.off_site
         effect.off_site_intercept[rows] = response.off_site_intercept
+        effect.new_use[rows] = response.new_use
         by_case = [np.tensordot(t_c, _TO_STORES, 1) for t_c in (response.sums[0], *answer.variants)]
         effect_t_c = effect_t_c + np.stack(by_case, axis=1)
         series_t_c = series_t_c + response.sums[1]
@@ -123,15 +129,28 @@ def apply_scenario(
         events=events,
         polygons_ha=_polygons_ha(tile, scenario, pooled.stands),
         errors=_error_sums(effect, growing, stock_errors) if stock_errors else None,
+        idle_planting_ha=_idle_ha(tile, scenario, pooled.stands, events) * growing.is_forest,
     )
     return effect, sums
 
 
+def _idle_ha(tile: Tile, scenario: Scenario, stands: Stands, events: EventSums) -> float:
+    """A planting with no polygons asks only for the land that is open, so none of it is idle."""
+    if any(map(scenario.plants, scenario.everywhere)):
+        return 0.0
+    ordered_ha = stands.area_ha @ scenario.is_planted(tile)[stands.group]
+    return ordered_ha - events.area_ha[list(scenario.planting_kinds), 0].sum()
+
+
 def _on_curves(
-    growth: Growth, scenario: Scenario, pooled: PooledCohorts, requests: list[Request]
+    growth: Growth,
+    scenario: Scenario,
+    pooled: PooledCohorts,
+    requests: list[Request],
+    is_forest: bool,
 ) -> Iterator[_Answer]:
     for number, batch in pooled.units.batches(scenario, growth.forests):
-        stands, treatments = pooled.stands.take(rows := batch.rows()), batch.treatments()
+        stands, treatments = pooled.stands.take(rows := batch.rows()), batch.treatments(is_forest)
         other_harvests = [v.forests[number] for v in growth.variants if v.source == "harvest"]
         response = respond(
             growth.forests[number], stands, treatments, growth.years, requests, other_harvests
@@ -177,7 +196,7 @@ def _event_sums(answer: _Answer, scenario: Scenario, types: Sequence[EventType])
 def _polygons_ha(tile: Tile, scenario: Scenario, stands: Stands) -> NDArray:
     by_cover = np.bincount(stands.group, stands.area_ha, tile.cover_count)
     area_ha = np.zeros(len(scenario.numbers))
-    area_ha[: len(scenario.orders)] = by_cover @ tile.polygons_over(scenario.outlines)
+    area_ha[: len(scenario.orders)] = by_cover @ scenario.labels_over(tile)
     for order in scenario.everywhere:
         area_ha[scenario.numbers[order]] += by_cover.sum()
     return area_ha

@@ -69,7 +69,7 @@ def scenario_disturbance(future: Future, sums: FutureSums) -> pd.DataFrame:
 
 
 def _polygons_by_type(scenario: Scenario, ha_by_order: NDArray, forest: Forest) -> NDArray:
-    """The area of events with each polygon counted in full; NaN if a rule adds to the type."""
+    """The area of events with each polygon counted in full; NaN if a rule or raster adds to it."""
     area_ha = np.zeros(len(forest.types))
     for order, ha in zip(scenario.numbers, ha_by_order, strict=True):
         if isinstance(order, Dated):
@@ -79,6 +79,8 @@ def _polygons_by_type(scenario: Scenario, ha_by_order: NDArray, forest: Forest) 
             area_ha[list(order.kinds)] = np.nan
         elif isinstance(order, Rotation | Quota):
             area_ha[order.kind] = np.nan
+    for raster in scenario.rasters:
+        area_ha[raster.events.possible_kinds] = np.nan
     return area_ha
 
 
@@ -87,7 +89,7 @@ def series_tables(
 ) -> Tables:
     """Every year's pools, and the account of each period between mapped years.
 
-    `area_ha` is the projected area of every zone.
+    `area_ha` is the area of every zone that is projected or planted.
     """
     tonnes = _series(future, sums)
     tonnes[area_ha[future.series_zones] <= 0] = np.nan

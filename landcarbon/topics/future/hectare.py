@@ -11,9 +11,18 @@ from scipy.linalg import block_diag
 
 from landcarbon.forest.accounts import account_columns
 from landcarbon.forest.dead_pools import TREES
+from landcarbon.forest.events import History
 from landcarbon.forest.growth import Curve, Pools
 from landcarbon.forest.landscape import Request, Stands, Treatments, respond, undisturbed
-from landcarbon.forest.orders import Dated, Mixture, Rotation, fixed_histories, rotated
+from landcarbon.forest.orders import (
+    NOT_YET_PLANTED,
+    Dated,
+    Mixture,
+    Rotation,
+    acting_events,
+    fixed_histories,
+    rotated,
+)
 from landcarbon.forest.site_index import most_factor_that_lasts
 from landcarbon.forest.stand import Forest
 from landcarbon.study.parameters import Parameters
@@ -50,6 +59,7 @@ class Stand:
     pools: Pools = "total"
     keeps_site: bool = False
     rival: Curve | None = None  # to grow along instead, from the age and site that `curve` gives
+    is_forest: bool = True  # or else bare land, which stays so until it is planted
 
     @cached_property
     def forest(self) -> Forest:
@@ -59,6 +69,9 @@ class Stand:
     def placement(self) -> Placement:
         """Its place on the curve, as a cell with no recorded events gets it."""
         stock = np.array([self.stock_t_c_ha], float)
+        if not self.is_forest:
+            zero, no = np.zeros(1), np.zeros(1, bool)
+            return Placement(zero, no, no, np.ones(1), zero, None)
         if self.rival:
             start = replace(self, rival=None).placement
             trees = stock * self.forest.starting_shares[int(start.age[0]), TREES]
@@ -100,10 +113,13 @@ class Stand:
         """For each part, the histories that a regime gives it, each with its share."""
         fixed, types = fixed_histories(regime.dated, (), self.years), self.forest.types
         assert self.parts.stand_age is not None
-        return [
-            [(share, rotated(history, age, regime.rotations, types)) for share, history in fixed]
-            for age in self.parts.stand_age.tolist()
-        ]
+
+        def complete(history: History, age: int) -> History:
+            with_cuts = rotated(history, age, regime.rotations, types)
+            return acting_events(with_cuts, self.is_forest, types)
+
+        ages = self.parts.stand_age.tolist() if self.is_forest else [-NOT_YET_PLANTED]
+        return [[(share, complete(history, age)) for share, history in fixed] for age in ages]
 
     def mixture(self, regime: Regime) -> Mixture:
         """The histories that a regime gives the hectare, each with its share of the area."""
@@ -122,12 +138,12 @@ class Stand:
         """Years × VARIABLES in t C/ha, each year after its events."""
         stands = self.parts
         request = Request(sparse.csr_array(np.ones((1, 1))), np.arange(self.years + 1))
-        table = undisturbed(self.forest, stands, request)[0]
+        table = undisturbed(self.forest, stands, request)[0] * self.is_forest
         if regime.kinds:
             mixtures = self._mixtures(regime)
             shares = block_diag(*([share for share, _ in mixture] for mixture in mixtures))
             histories = [history for mixture in mixtures for _, history in mixture]
-            treatments = Treatments(sparse.csr_array(shares), histories)
+            treatments = Treatments(sparse.csr_array(shares), histories, self.is_forest)
             table += respond(self.forest, stands, treatments, None, [request]).sums[0][0]
         table[np.abs(table) < 1e-12 * np.abs(table).max()] = 0  # rounding
         return table

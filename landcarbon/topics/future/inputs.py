@@ -20,6 +20,7 @@ from landcarbon.problems import InputError
 from landcarbon.study.parameters import Parameters
 from landcarbon.study.tier1.defaults import ZoneDefaults
 from landcarbon.topics.future.scenario import Scenario
+from landcarbon.topics.history.raster_events import RasterEvents
 
 PROTECTION = "protection"  # the scenario with no events
 CAPACITY_STEP = 0.2  # the share by which variants move capacity
@@ -175,6 +176,18 @@ class Future:
     def rests_on_default_curve(self) -> bool:
         """Whether its results are marked as not to be quoted."""
         return any(forest_type.has_default_curve for forest_type in self.growth.types)
+
+    @property
+    def rasters(self) -> list[RasterEvents]:
+        return [raster.events for scenario in self.scenarios for raster in scenario.rasters]
+
+    @property
+    def plants(self) -> bool:
+        return any(scenario.plantings for scenario in self.scenarios)
+
+    @property
+    def continues_observed_rate(self) -> bool:
+        return any(not rule.area_ha for one in self.scenarios for rule in one.rules(Quota))
 
     @property
     def has_quotas(self) -> bool:

@@ -1,30 +1,36 @@
-"""Reading scenarios into orders on polygons."""
+"""Reading scenarios into orders on polygons and pixels."""
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from landcarbon.forest.orders import Dated, FireRegime, Order, Quota, Rotation, Spared
+from landcarbon.forest.history import of_cause
+from landcarbon.forest.orders import Clearing, Dated, FireRegime, Order, Quota, Rotation, Spared
+from landcarbon.geo.vectors.features import is_vector
 from landcarbon.problems import suggest
 from landcarbon.spelling import spelt
 from landcarbon.study.future_keys import (
     GAP_CURVE,
+    DeforestationRule,
     QuotaRule,
     RotationRule,
     Rule,
     ScenarioEvents,
     WildfireRule,
 )
-from landcarbon.study.keys import VectorKeys
+from landcarbon.study.gap_keys import LoggingKeys
+from landcarbon.study.keys import RasterKeys, VectorKeys
 from landcarbon.study.parameters import Parameters
-from landcarbon.study.reader import StudyReader
+from landcarbon.study.reader import StudyReader, only_in
 from landcarbon.topics.future.gap_model import loggings_of
 from landcarbon.topics.future.gap_stands import not_selective
 from landcarbon.topics.future.inputs import PROTECTION
-from landcarbon.topics.future.scenario import Scenario
+from landcarbon.topics.future.scenario import RasterOrders, Scenario
 from landcarbon.topics.future.scenario_checks import limit_spans, report_caveats, report_fires
+from landcarbon.topics.history.event_rasters import read_event_rasters
 from landcarbon.topics.history.events import (
     IGNORED,
     event_features,
@@ -38,6 +44,7 @@ from landcarbon.topics.stock.inputs import CURRENT
 
 # A field's orders, with their polygons on the grid; no polygons means the whole region.
 Placed = tuple[str, list[Order], NDArray | None]
+AnyRule = DeforestationRule | RotationRule | QuotaRule | WildfireRule
 
 
 def read_scenarios(reader: StudyReader, parameters: Parameters, horizon: int) -> list[Scenario]:
@@ -67,11 +74,22 @@ def read_scenarios(reader: StudyReader, parameters: Parameters, horizon: int) ->
 
 
 def _scenario(reader: StudyReader, name: str, parameters: Parameters, horizon: int) -> Scenario:
-    section, placed = reader.study.scenarios[name], []
+    section, placed = reader.study.scenarios[name], list[Placed]()
+    rasters: list[RasterOrders] = []
+    also_history = []
     for field, events in reader.numbered(f"scenarios.{name}.events", section.events):
         with reader.findings.collecting():
-            placed.append(_dated(reader, events, field, parameters, horizon))
-    rules: dict[str, RotationRule | QuotaRule | WildfireRule] = {}
+            if events.path and not is_vector(Path(events.path)):
+                is_shared = _is_history_too(reader, events, field)
+                rasters += _raster_orders(reader, events, field, parameters, horizon, is_shared)
+                also_history += [field] * is_shared
+            else:
+                placed.append(_dated(reader, events, field, parameters, horizon))
+    rules: dict[str, AnyRule] = {}
+    rules.update(reader.numbered(f"scenarios.{name}.deforestation", section.deforestation))
+    if len({rule.risk for rule in section.deforestation} - {None}) > 1:
+        problem, remedy = "its rules have different layers of risk", "Merge them into one"
+        reader.findings.error(reader.file, f"scenarios.{name}.deforestation", problem, remedy)
     rules.update(reader.numbered(f"scenarios.{name}.rotations", section.rotations))
     rules.update(reader.numbered(f"scenarios.{name}.quotas", section.quotas))
     rules |= {f"scenarios.{name}.wildfire": section.wildfire} if section.wildfire else {}
@@ -84,8 +102,11 @@ def _scenario(reader: StudyReader, name: str, parameters: Parameters, horizon: i
         for field, orders, polygons in placed
         if polygons is None or reaches_grid(reader, polygons, str(reader.file), field)
     ]
+    sources = {field: list(dict.fromkeys(orders)) for field, orders, _ in placed}
+    for raster in rasters:
+        sources.setdefault(raster.events.field, []).extend(raster.orders.values())
     if set(reader.study.curve_names) == {GAP_CURVE}:  # else only the tiles can tell
-        for field, orders, _ in placed:
+        for field, orders in sources.items():
             with reader.findings.collecting():
                 reader.unless_broken("projection")
                 if not all(isinstance(o, Spared) or getattr(o, "logging", None) for o in orders):
@@ -94,7 +115,8 @@ def _scenario(reader: StudyReader, name: str, parameters: Parameters, horizon: i
     everywhere = [order for _, orders, polygons in placed if polygons is None for order in orders]
     shapes = np.concatenate([np.empty(0, object), *(p for _, _, p in placed if p is not None)])
     field = f"scenarios.{name}.events"
-    limit_spans(reader, field, drawn, shapes, everywhere)
+    marked = [order for raster in rasters for order in raster.orders.values()]
+    limit_spans(reader, field, drawn, shapes, [*everywhere, *marked])
     codes = {
         row: (reader.study.study.year + o.first) * len(parameters.types) + o.kind
         for row, o in enumerate(drawn)
@@ -102,16 +124,76 @@ def _scenario(reader: StudyReader, name: str, parameters: Parameters, horizon: i
     }
     report_doubled(reader, field, parameters, shapes[list(codes)], np.array([*codes.values()], int))
     # Numbered by value, so that the order of the polygons cannot change a sum's last bit.
-    labels = {order: n for n, order in enumerate(sorted(set(drawn), key=repr))}
+    labels = {order: n for n, order in enumerate(sorted({*drawn, *marked}, key=repr))}
     numbers = np.array([labels[order] for order in drawn], int)
     outlines = reader.study_area.outlines(shapes, numbers, len(labels))
-    sources = {field: list(dict.fromkeys(orders)) for field, orders, _ in placed}
-    return Scenario(name, section.compare_with, list(labels), everywhere, outlines, sources)
+    plants = frozenset(np.flatnonzero(of_cause(parameters.types, "planting")).tolist())
+    plantings = [
+        field
+        for field, orders in sources.items()
+        if any(isinstance(order, Dated) and order.kind in plants for order in orders)
+    ]
+    placing = list(labels), everywhere, outlines, sources, rasters
+    return Scenario(name, section.compare_with, *placing, plantings, plants, also_history)
+
+
+def _is_history_too(reader: StudyReader, section: ScenarioEvents, field: str) -> bool:
+    """Whether the history has the same dated pixels, and so holds those of the study year."""
+    is_dated = not (section.year or section.year_span)
+    places = {(one.path, one.band, one.variable) for one in reader.study.history}
+    if is_shared := is_dated and (section.path, section.band, section.variable) in places:
+        fact = f"the raster is history up to {reader.study.study.year}, and acts here after that"
+        reader.findings.note(reader.file, field, fact)
+    return is_shared
+
+
+def _raster_orders(
+    reader: StudyReader,
+    section: ScenarioEvents,
+    field: str,
+    parameters: Parameters,
+    horizon: int,
+    is_history_too: bool,
+) -> list[RasterOrders]:
+    """An order for each event that the rasters may hold. Only the tiles can tell which they do."""
+    named = {key for key in LoggingKeys.model_fields if isinstance(getattr(section, key), str)}
+    reader.refuse_keys(section, field, named, "a raster, which has no columns")
+    now, span = reader.study.study.year, section.year_span
+    dated = section.model_copy(update={"year": span[0]}) if span else section
+    rasters, length = [], span[1] - span[0] if span else 0
+    files = read_event_rasters(reader, dated, field, parameters)
+    kinds = np.array(files[0].possible_kinds, int)
+    if not len(kinds):
+        reader.refuse(f"{field}.types", "every code is ignored", "Give one of them a type")
+    loggings = loggings_of(reader, section, field, parameters, None, kinds, kinds >= 0)
+    if dated.year:
+        _in_time(
+            reader, section, field, np.array([dated.year - now]), length, np.ones(1, bool), horizon
+        )
+    for events in files:
+        orders = {
+            (now + year) * events.type_count + kind: Dated(
+                kind, year, year + length, section.repeat_every, logging
+            )
+            for year in range(int(is_history_too), horizon + 1)
+            if events.year in (None, now + year)
+            for kind, logging in zip(kinds.tolist(), loggings, strict=True)
+        }
+        rasters.append(RasterOrders(events, orders))
+    if not any(raster.orders for raster in rasters):
+        reader.unless_broken("projection.years")
+        remedy = f"Check the years, and {spelt('projection.years')}"
+        reader.refuse(field, f"no file is of a year from {now} to {now + horizon}", remedy)
+    return rasters
 
 
 def _dated(
     reader: StudyReader, section: ScenarioEvents, field: str, parameters: Parameters, horizon: int
 ) -> Placed:
+    what = "polygons" if section.path else "events with no path"
+    reader.refuse_keys(section, field, only_in(RasterKeys, VectorKeys), what)
+    if not (section.year or section.year_span or section.year_column or section.year_from_name):
+        reader.refuse(field, "events need one kind of date", "Give year, year_column or year_span")
     features = event_features(reader, section, field, parameters) if section.path else None
     kinds = event_kinds(reader, section, field, parameters, features)
     counted, now = kinds != IGNORED, reader.study.study.year
@@ -120,6 +202,25 @@ def _dated(
         first, length = np.full(len(kinds), span[0] - now), span[1] - span[0]
     else:
         first, length = event_years(reader, section, field, features, counted) - now, 0
+    counted = _in_time(reader, section, field, first, length, counted, horizon)
+    loggings = loggings_of(reader, section, field, parameters, features, kinds, counted)
+    events = list(zip(kinds[counted].tolist(), first[counted].tolist(), loggings, strict=True))
+    known = {e: Dated(e[0], e[1], e[1] + length, section.repeat_every, e[2]) for e in set(events)}
+    shapes = reader.study_area.place(features.take(counted)) if features else None
+    return field, [known[event] for event in events], shapes
+
+
+def _in_time(
+    reader: StudyReader,
+    section: ScenarioEvents,
+    field: str,
+    first: NDArray,
+    length: int,
+    counted: NDArray,
+    horizon: int,
+) -> NDArray:
+    """Which `counted` events are not in the past. `first` is in years from the study year."""
+    now = reader.study.study.year
     early, late = counted & (first < 0), counted & (first + length > horizon)
     if early.any():
         problem = (
@@ -140,17 +241,12 @@ def _dated(
             reader.unless_broken("projection.years")
             reader.refuse(field, f"no event falls by the last year, {now + horizon}", remedy)
         reader.findings.warn(section.path or reader.file, field, problem, remedy)
-    counted &= ~early
-    loggings = loggings_of(reader, section, field, parameters, features, kinds, counted)
-    events = list(zip(kinds[counted].tolist(), first[counted].tolist(), loggings, strict=True))
-    known = {e: Dated(e[0], e[1], e[1] + length, section.repeat_every, e[2]) for e in set(events)}
-    shapes = reader.study_area.place(features.take(counted)) if features else None
-    return field, [known[event] for event in events], shapes
+    return counted & ~early
 
 
 def _rule(
     reader: StudyReader,
-    rule: RotationRule | QuotaRule | WildfireRule,
+    rule: AnyRule,
     field: str,
     parameters: Parameters,
     horizon: int,
@@ -171,6 +267,13 @@ def _rule(
         seed = study.seed if rule.seed is None else rule.seed
         return FireRegime(kinds, chances, rule.return_interval, side, seed, first, last)
     kind = parameters.kind(rule.type, reader.file, f"{field}.type")
+    if isinstance(rule, DeforestationRule):
+        area_ha = _cleared_ha(reader, rule, field, parameters, kind)
+        return Clearing(kind, area_ha, 0, first, last, number, rule.risk, rule.observed_years)
+    if parameters.types[kind].cause == "planting":
+        reader.refuse(
+            f"{field}.type", "this rule cuts, and cannot plant", "Give planting as an event"
+        )
     if not parameters.types[kind].resets_age:
         problem = (
             f"{rule.type} does not replace the stand, so the same stand would be due each year"
@@ -179,6 +282,31 @@ def _rule(
     if isinstance(rule, RotationRule):
         return Rotation(kind, rule.age, first, last, number)
     return Quota(kind, rule.ha_per_year, rule.min_age, first, last, number)
+
+
+def _cleared_ha(
+    reader: StudyReader, rule: DeforestationRule, field: str, parameters: Parameters, kind: int
+) -> float:
+    """Check a rule of deforestation. Its yearly area is 0 where the survey is to find it."""
+    if parameters.types[kind].cause != "deforestation":
+        remedy = "Use deforestation, or a type that is like it. For harvest, use a quota"
+        reader.refuse(f"{field}.type", f"{rule.type} lets the forest grow back", remedy)
+    if rule.risk and reader.layer(rule.risk, f"{field}.risk").legend:
+        problem = f"the classes of '{rule.risk}' are names, which have no order"
+        reader.refuse(f"{field}.risk", problem, "Give a layer of numbers")
+    if not isinstance(rule.ha_per_year, str):
+        return rule.ha_per_year
+    reader.unless_broken("history", "loss")
+    study = reader.study
+    if study.loss:
+        return 0.0
+    if not study.history:
+        remedy = "Add [loss], or deforestation in [[history]], or give a number of hectares"
+        reader.refuse(f"{field}.ha_per_year", "the study has no record of clearing", remedy)
+    if rule.observed_years and rule.observed_years[1] > study.study.year:
+        problem = f"the history ends in {study.study.year}"
+        reader.refuse(f"{field}.observed_years", problem, "End them by then")
+    return 0.0
 
 
 def _fire_chances(

@@ -17,7 +17,7 @@ from landcarbon.topics.future.default_curve import FOREST_LINES, MARK, REASON
 from landcarbon.topics.future.flows import events_table, scenario_disturbance, series_tables
 from landcarbon.topics.future.inputs import Future, change_map, difference_map, stock_map
 from landcarbon.topics.future.tile import FutureSums, ScenarioYear
-from landcarbon.topics.future.totals import Projection, projected_ha
+from landcarbon.topics.future.totals import Projection, planted_ha, projected_ha
 from landcarbon.topics.region.coverage import Missing, coverage_table
 from landcarbon.topics.stock.histogram import Histogram
 from landcarbon.topics.stock.inputs import Stock
@@ -93,7 +93,8 @@ def tables(
     if future.scenarios:
         made["differences"] = projection.differences(zones)
         made["disturbance"] = scenario_disturbance(future, sums)
-    return made | series_tables(future, zones, sums, projected_ha(today, sums), parameters)
+    area_ha = projected_ha(today, sums) + sum(planted_ha(sums, name) for name in sums.scenarios)
+    return made | series_tables(future, zones, sums, area_ha, parameters)
 
 
 def missing_ages(sums: FutureSums, forest_ha: float) -> Missing:

@@ -12,6 +12,7 @@ from landcarbon.tiling.zones import Zones
 from landcarbon.topics.future.effects import ScenarioSums
 from landcarbon.topics.future.gap_review import review_gap_forest
 from landcarbon.topics.future.inputs import Future
+from landcarbon.topics.future.left_out import NOTABLE, review_marked, review_planting
 from landcarbon.topics.future.plausibility import review_plausibility
 from landcarbon.topics.future.results import missing_ages
 from landcarbon.topics.future.scenario import Scenario
@@ -45,9 +46,16 @@ def review(
     for scenario in future.scenarios:
         touched = sums.scenarios.get(scenario.name)
         if not (touched and touched.events.area_ha.any()):
-            problem = "no event reaches mapped forest, so the scenario equals protection"
+            ground = "land that is not forest" if scenario.plantings else "mapped forest"
+            problem = f"no event reaches {ground}, so the scenario equals protection"
             remedy = "Check its polygons, CRS and years"
             findings.warn(file, f"scenarios.{scenario.name}", problem, remedy)
+        if (
+            touched
+            and touched.idle_planting_ha > NOTABLE * _planted_ha(scenario, touched) + SLIVER_HA
+        ):
+            review_planting(future, scenario.name, touched.idle_planting_ha, findings)
+    review_marked(future, sums.marked, findings)
     if future.scenarios and stock.pools != "total":
         fact = (
             f"the stock covers {stock.pools.replace('_', '-')} carbon, so events act on that "
@@ -58,8 +66,15 @@ def review(
         _review_orders(scenario, sums.scenarios.get(scenario.name), file, findings)
 
 
+def _planted_ha(scenario: Scenario, sums: ScenarioSums) -> float:
+    return sums.events.area_ha[list(scenario.planting_kinds), 0].sum()
+
+
 def probe_future(probe: Probe, future: Future, has_stock: NDArray, findings: Findings) -> None:
-    """Find classes with no forest type, among the cells that `check` tries."""
+    """Find classes with no forest type and faulty codes, among the cells that `check` tries."""
+    for raster in future.rasters:
+        with findings.collecting():
+            raster.codes(raster.layer.compute(probe.spots, probe.layer_reader).ravel()[has_stock])
     for by in future.growth.class_layers:
         classes = probe.read(by.layer)[has_stock]
         for code in np.unique(classes[by.choose(classes) < 0])[:8]:

@@ -67,11 +67,11 @@ def report_fires(
                 "no interval covers other draws, so try other seeds"
             )
             reader.findings.note(reader.file, f"{field}.wildfire", fact)
-        logs = any(parameters.types[kind].cause == "logging" for kind in _kinds(scenario))
-        if logs and scenario.regime != regimes.get(scenario.compare_with):
+        causes = sorted({parameters.types[kind].cause for kind in _kinds(scenario)} - {"fire"})
+        if causes and scenario.regime != regimes.get(scenario.compare_with):
             problem = (
                 f"its wildfires are not those of {scenario.compare_with}, so the difference "
-                "between them is not the effect of logging alone"
+                f"between them is not the effect of {' and '.join(causes)} alone"
             )
             remedy = "Name a scenario with the same wildfire settings"
             reader.findings.warn(reader.file, f"{field}.compare_with", problem, remedy)

@@ -35,8 +35,13 @@ class PooledCohorts:
 def pool_cohorts(tile: Tile, growing: GrowingCohorts, scenario: Scenario) -> PooledCohorts | None:
     """None if the scenario touches no cohort that has an age."""
     cohorts, touched = growing.cohorts, ~np.isnan(growing.age)
-    if not scenario.everywhere:
-        touched &= tile.is_inside(scenario.outlines, cohorts)
+    labels = scenario.labels_over(tile)
+    if not growing.is_forest:
+        touched &= scenario.is_planted(tile)[cohorts.cover]
+    elif all(map(scenario.plants, scenario.everywhere)):
+        touched &= (np.diff(labels.indptr) > 0)[cohorts.cover]
+    if growing.history.pasts.is_cleared.any():
+        touched &= ~growing.history.is_cleared()
     if not len(rows := np.flatnonzero(touched)):
         return None
 
@@ -52,6 +57,8 @@ def pool_cohorts(tile: Tile, growing: GrowingCohorts, scenario: Scenario) -> Poo
         patches = scenario.regime.patches(*tile.window.indices())
         patch_ids, patch_of_cell = np.unique(patches, return_inverse=True)
         keys["patch"] = chosen(cohorts.from_map(patch_of_cell))
+    if scenario.risk_layer and growing.is_forest:
+        keys["risk"] = risk_classes(chosen(tile.read(scenario.risk_layer, cohorts)))
     if growing.limit is not None:
         keys["cohort"] = rows  # each reaches its limit in a year of its own
     if growing.splits:
@@ -85,10 +92,19 @@ def pool_cohorts(tile: Tile, growing: GrowingCohorts, scenario: Scenario) -> Poo
     if "true_age" in keys:
         stand_age = np.where(keys["true_age"] > 0, keys["true_age"] - 1, keys["age"])
         stands = replace(stands, stand_age=stand_age)
-    patch = keys.get("patch", np.zeros(len(stands.age), int))
-    polygons = tile.polygons_over(scenario.outlines)
-    units = AnalysisUnits.among(scenario, stands, patch, patch_ids, polygons)
+    patch, risk = (keys.get(name, np.zeros(len(stands.age), int)) for name in ("patch", "risk"))
+    units = AnalysisUnits.among(scenario, stands, patch, patch_ids, labels, risk, growing.is_forest)
     return PooledCohorts(rows, younger, older, older_share, stands, units)
+
+
+def risk_classes(risk: NDArray) -> NDArray:
+    """Classes that rise with risk, each under 0.1% wide, so that like ground can be pooled.
+
+    They are the leading bits of the numbers, and so need no knowledge of the other tiles. Class 0
+    is no risk, or no data.
+    """
+    bits = np.ascontiguousarray(risk, np.float32).view(np.int32)
+    return np.where(risk > 0, (bits >> 13) + 1, 0)
 
 
 def _distinct(keys: dict[str, NDArray]) -> tuple[NDArray, dict[str, NDArray]]:

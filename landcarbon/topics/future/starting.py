@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landcarbon.forest.capacity import years_to_gain
+from landcarbon.forest.dead_pools import steady_shares
 from landcarbon.forest.gap.landscape import GapForest
 from landcarbon.forest.growth import OLDEST_YEARS
 from landcarbon.tiling.cohorts import Cohorts
@@ -44,6 +45,7 @@ class GrowingCohorts:
     splits: Splits | None  # with dynamic dead pools
     in_gap: NDArray | None = None  # which follow the gap model, if any forest does
     gap_sums: GapStartSums | None = None
+    is_forest: bool = True  # or else open land, which grows only once it is planted
 
     def years_to_gain(self, gain: NDArray) -> NDArray:
         """Until each has gained so many t C/ha on site."""
@@ -62,7 +64,7 @@ def start_growth(
 ) -> GrowingCohorts:
     """`capacity` is in t C/ha. Where it is unknown, it neither scales nor limits a curve."""
     growth, cohorts, stock = future.growth, today.cohorts, today.t_c_ha
-    types, count = _forest_types(tile, cohorts, future), len(cohorts)
+    types, count = forest_types(tile, cohorts, future), len(cohorts)
     mapped_capacity = capacity
     is_limited = capacity is not None and growth.forests[0].limit is not None
     if not (is_limited or growth.per_capacity is not None):
@@ -104,14 +106,32 @@ def start_growth(
         limit=np.nan_to_num(capacity, nan=np.inf) if capacity is not None and is_limited else None,
         splits=splits,
     )
-    return _on_gap_model(growing, growth.gap, today.history, future.file) if growth.gap else growing
+    if growth.gap:
+        growing = _on_gap_model(growing, growth.gap, today.history, future.file)
+    return _with_cleared_land_level(growing) if today.history.pasts.is_cleared.any() else growing
 
 
-def _forest_types(tile: Tile, cohorts: Cohorts, future: Future) -> NDArray:
+def _with_cleared_land_level(growing: GrowingCohorts) -> GrowingCohorts:
+    """Land that was deforested keeps the stock that the map gives it: no more, and no less."""
+    cleared, splits, slope = growing.history.is_cleared(), growing.splits, growing.scale_per_stock
+    if splits:
+        steady = [steady_shares(forest.turnover) for forest in growing.growth.forests]
+        of_cohort = np.where(cleared, len(splits.shares) + growing.forest_type, splits.of_cohort)
+        splits = Splits(of_cohort, np.vstack([splits.shares, *steady]))
+    return replace(
+        growing,
+        scale=np.where(cleared, LEAST_SCALE, 1.0 if growing.scale is None else growing.scale),
+        scale_per_stock=None if slope is None else slope * ~cleared,
+        splits=splits,
+    )
+
+
+def forest_types(tile: Tile, cohorts: Cohorts, future: Future) -> NDArray:
+    """Each cohort's place among the study's forest types."""
     types = np.zeros(len(cohorts), np.int32)
     for by in future.growth.class_layers:
         classes = tile.read(by.layer, cohorts)
-        if (chosen := by.choose(classes)).min() < 0:
+        if (chosen := by.choose(classes)).min(initial=0) < 0:
             raise by.error(future.file, tile.layers[by.layer], classes[chosen.argmin()])
         types = types * by.count + chosen
     return types

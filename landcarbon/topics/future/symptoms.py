@@ -65,7 +65,7 @@ def find_symptoms(
     gains: dict[tuple[str, int], PlaceSums],
 ) -> SymptomSums:
     """`protected` is t C/ha in the last year, and `reached` has each scenario's cohorts."""
-    judged = ~np.isnan(growing.age)
+    judged = ~np.isnan(growing.age) & ~growing.history.is_cleared()
     if growing.in_gap is not None:
         judged &= ~growing.in_gap
     if not judged.any():

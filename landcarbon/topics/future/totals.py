@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from landcarbon.forest.climate import CO2_PER_C
 from landcarbon.tiling.tables import Columns, zone_table
 from landcarbon.tiling.zones import Zones
 from landcarbon.topics.future.effects import IN_LANDFILL, IN_PRODUCTS, ON_SITE
@@ -27,6 +28,7 @@ from landcarbon.topics.stock.totals import StockTotal
 DIFFERENCES = [
     *(f"{part}{end}_tg_c" for part in ("on_site", "net") for end in ("", "_lower", "_upper")),
     *SHARE_COLUMNS,
+    *(f"net_emitted{end}_t_co2e" for end in ("", "_lower", "_upper")),
 ]
 
 
@@ -34,6 +36,12 @@ def projected_ha(today: StockSums, sums: FutureSums) -> NDArray:
     """Each zone's area that has both a stock and an age."""
     area_ha = today.area_ha.table - (sums.ageless.area_ha.table if sums.ageless else 0)
     return np.where(area_ha < 1e-9 * today.area_ha.table, 0, area_ha)  # less is rounding
+
+
+def planted_ha(sums: FutureSums, scenario: str) -> NDArray | float:
+    """Each zone's area that is in a scenario's totals only because the scenario plants it."""
+    of_scenario = sums.scenarios.get(scenario)
+    return of_scenario.planted_ha.table if of_scenario and of_scenario.planted_ha else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +79,7 @@ class Projection:
         if self.errors and (sums := self.sums.extrapolated_t_c.get((scenario, year))):
             extrapolated = sums.table
         total = StockTotal(
-            area_ha=self._area_ha,
+            area_ha=self._area_ha + planted_ha(self.sums, scenario),
             forest_t_c=np.maximum(self.today.stock_t_c.table - ageless_t_c + changes[:, 0], 0),
             change_t_c=changes[:, 0],
             products_t_c=effect[:, 0, IN_PRODUCTS],
@@ -95,7 +103,9 @@ class Projection:
     def _difference(self, scenario: str, baseline: str, year: int) -> Columns:
         """The shares of the interval's sources are those of the net difference."""
         effect = self._effect(scenario, year) - self._effect(baseline, year)
-        columns = {"area_ha": self._area_ha}
+        columns = {
+            "area_ha": self._area_ha + sum(planted_ha(self.sums, n) for n in (scenario, baseline))
+        }
         for prefix, is_net in (("on_site_", False), ("net_", True)):
             by_case = effect.sum(axis=2) if is_net else effect[..., ON_SITE]
             estimate = columns[f"{prefix}tg_c"] = by_case[:, 0]
@@ -104,6 +114,10 @@ class Projection:
                 sensitivity -= self._effect_sensitivity(errors, baseline, year, is_net)
                 interval = self._interval(errors, sensitivity, estimate, by_case)
                 columns |= interval.limit_columns(prefix, estimate) | interval.share_columns()
+        # What is not held has been emitted, so the lower limit of one is the upper of the other.
+        for held, emitted in (("", ""), ("_upper", "_lower"), ("_lower", "_upper")):
+            if (net_t_c := columns.get(f"net{held}_tg_c")) is not None:
+                columns[f"net_emitted{emitted}_t_co2e"] = 0.0 - net_t_c * CO2_PER_C
         return columns
 
     def _gain(self, year: int) -> NDArray:

@@ -1,4 +1,4 @@
-"""Reading past events from rasters, such as years of forest loss or dates of burning."""
+"""Reading events from rasters, such as years of forest loss or dates of burning."""
 
 from pathlib import Path
 
@@ -9,11 +9,12 @@ from landcarbon.geo.grid import Window
 from landcarbon.geo.layers import RasterLayer
 from landcarbon.geo.rasters.files import find_tiles
 from landcarbon.geo.rasters.raster import Raster
-from landcarbon.geo.rasters.resample import FINER_BELOW, Resampler
+from landcarbon.geo.rasters.resample import Resampler
 from landcarbon.inputs.file_years import years_from_names
 from landcarbon.inputs.remote.addresses import is_url
 from landcarbon.inputs.vectors.paths import name_within
 from landcarbon.problems import some
+from landcarbon.study.future_keys import ScenarioEvents
 from landcarbon.study.keys import RasterKeys, VectorKeys
 from landcarbon.study.mapping_keys import HistorySection
 from landcarbon.study.parameters import Parameters
@@ -30,7 +31,10 @@ MOST_CLASSES = 50  # assumed: codes that stop below this are classes or years, n
 
 
 def read_event_rasters(
-    reader: StudyReader, section: HistorySection, field: str, parameters: Parameters
+    reader: StudyReader,
+    section: HistorySection | ScenarioEvents,
+    field: str,
+    parameters: Parameters,
 ) -> list[RasterEvents]:
     """Open a section's raster of events, or one for each file if names give the years."""
     columns = {*only_in(VectorKeys, RasterKeys), "type_column", "year_column"}
@@ -45,33 +49,25 @@ def read_event_rasters(
     except ValueError:
         reader.refuse(f"{field}.types", "a raster's codes are numbers", "Use them as the keys")
     events = []
-    for path, year in _dated_files(reader, section, field).items():
+    named = section.path or ""
+    files = _dated_files(reader, named, field) if section.year_from_name else {named: section.year}
+    for path, year in files.items():
         raster = reader.raster(section.model_copy(update={"path": path}), field, categorical=True)
-        layer = RasterLayer(Resampler(raster, reader.study_area.grid, "mode", True, False), True)
+        layer = RasterLayer(Resampler(raster, reader.study_area.grid, "nearest", True, False), True)
         sample = _sample_values(raster)
         stored = stored_values(sample, raster.packing)
         fills = _fill_codes(stored)
         highest = float(max(set(stored) - fills, default=0))
-        events.append(
-            RasterEvents(layer, path, field, year, kind, kinds, raster.packing, fills, highest)
-        )
+        codes = kind, kinds, raster.packing, fills, highest, len(parameters.types)
+        events.append(RasterEvents(layer, path, field, year, *codes))
         unlisted = stored[~np.isin(sample, list(kinds))]
-        _report_no_events(reader, section.path, field, events[-1], set(unlisted))
-        if (pixels := layer.resampler.pixels_per_cell) * FINER_BELOW > 1:
-            problem = (
-                f"a cell holds {pixels:.3g} pixels and takes the value of most, "
-                "so events smaller than half a cell are lost, and areas are rough"
-            )
-            remedy = "For exact areas, give polygons or use the raster's own resolution"
-            reader.findings.warn(section.path, field, problem, remedy)
+        _report_no_events(reader, named, field, events[-1], set(unlisted))
     return events
 
 
-def _dated_files(reader: StudyReader, section: HistorySection, field: str) -> dict[str, int | None]:
-    if not section.year_from_name:
-        return {section.path: section.year}
-    files, path = find_tiles(section.path, field, reader.findings), Path(section.path)
-    if is_url(section.path):
+def _dated_files(reader: StudyReader, named: str, field: str) -> dict[str, int | None]:
+    files, path = find_tiles(named, field, reader.findings), Path(named)
+    if is_url(named):
         reader.refuse(f"{field}.year_from_name", "a URL names only one file", "Give year instead")
     names = [name_within(path, Path(file)) for file in files]
     years = years_from_names(names, path, f"{field}.year_from_name", reader.findings)

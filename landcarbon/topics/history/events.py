@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from landcarbon.forest.events import CAUSES
 from landcarbon.geo.vectors.features import Features
 from landcarbon.inputs.file_years import years_from_names
 from landcarbon.inputs.names import fold
@@ -142,15 +143,15 @@ def report_doubled(
     """
     types, doubled = parameters.types, []
     years, kinds = np.divmod(codes, len(types))
-    occasion = 2 * years + np.array([t.cause == "fire" for t in types])[kinds]
-    for one in np.unique(occasion):
+    occasion = len(CAUSES) * years + np.array([CAUSES.index(t.cause) for t in types])[kinds]
+    for one in np.unique(occasion[occasion % len(CAUSES) <= CAUSES.index("logging")]):
         rows = np.flatnonzero(occasion == one)
         if len(np.unique(kinds[rows])) > 1:
             points = shapely.STRtree(shapely.point_on_surface(shapes[rows]))
             outer, inner = kinds[rows][points.query(shapes[rows], "contains")]
             pairs = {tuple(sorted(pair)) for pair in zip(outer, inner, strict=True)}
             doubled += [
-                f"{types[a].name} and {types[b].name} in {one // 2}"
+                f"{types[a].name} and {types[b].name} in {one // len(CAUSES)}"
                 for a, b in sorted(pairs)
                 if a != b
             ]

@@ -94,3 +94,8 @@ class History:
     rasters: Sequence[RasterEvents]
     sources: Mapping[str, Sequence[int]]  # the types that each field of the study file gives
     with_own_emission: frozenset[str]  # the types whose past_emission the study sets
+
+    @property
+    def has_deforestation(self) -> bool:
+        kinds = {kind for kinds in self.sources.values() for kind in kinds}
+        return any(self.types[kind].cause == "deforestation" for kind in kinds)

@@ -1,14 +1,14 @@
 """Reading ages, and what happened before the study year."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from landcarbon.geo.grid import Window
-from landcarbon.geo.layers import LayerReader
+from landcarbon.forest.events import EventType
 from landcarbon.geo.vectors.features import is_vector
-from landcarbon.geo.vectors.overlay import Outlines
+from landcarbon.geo.vectors.overlay import Edges
 from landcarbon.spelling import spelt
 from landcarbon.study.keys import RasterKeys, VectorKeys
 from landcarbon.study.mapping_keys import HistorySection
@@ -27,7 +27,6 @@ from landcarbon.topics.history.events import (
     report_doubled,
 )
 from landcarbon.topics.history.inputs import BUILT_IN, Ages, History
-from landcarbon.topics.history.raster_events import RasterEvents
 from landcarbon.topics.region.prepare import read_mask
 
 
@@ -62,12 +61,13 @@ def read_history(reader: StudyReader, parameters: Parameters) -> PlotHistory:
                 codes.append(event_codes)
                 if reaches_grid(reader, placed, section.path, field):
                     sources[field] = np.unique(event_codes % type_count).tolist()
-                    _report_idle(reader, field, within=reader.study_area.outlines(placed))
+                    types = [parameters.types[kind] for kind in sources[field]]
+                    _report_idle(reader, field, [reader.study_area.outlines(placed)], types)
             else:
                 files = read_event_rasters(reader, section, field, parameters)
                 rasters += files
                 sources[field] = files[0].possible_kinds
-                _report_idle(reader, field, _has_event(files))
+                _report_idle(reader, field, files, [parameters.types[k] for k in sources[field]])
     distinct, labels = np.unique(np.concatenate(codes), return_inverse=True)
     polygons = np.concatenate(shapes)
     outlines = reader.study_area.outlines(polygons, labels, len(distinct))
@@ -90,29 +90,22 @@ def read_history(reader: StudyReader, parameters: Parameters) -> PlotHistory:
 
 
 def _report_idle(
-    reader: StudyReader, field: str, *tests: CellTest, within: Outlines | None = None
+    reader: StudyReader, field: str, events: Sequence[Edges], types: list[EventType]
 ) -> None:
     """Warn of a history section that reaches no mapped forest.
 
     A run's sums are by event type, so there such a section would hide behind another.
     """
-    study = reader.study
+    study, tests = reader.study, list[CellTest]()
     if len(study.history) < 2 or reader.findings.errors:
         return
-    if mask := read_mask(reader):
-        tests += (in_classes(*mask),)
-    if study.stock and study.stock.layer in reader.layers:
-        tests += (has_value(study.stock.layer),)
-    if absent(reader.study_area, reader.layers, *tests, within=within):
+    if not any(kind.cause == "deforestation" for kind in types):  # which counts off the forest too
+        if mask := read_mask(reader):
+            tests.append(in_classes(*mask))
+        if study.stock and study.stock.layer in reader.layers:
+            tests.append(has_value(study.stock.layer))
+    if all(absent(reader.study_area, reader.layers, *tests, within=one) for one in events):
         reader.findings.warn(reader.file, field, *UNREACHED)
-
-
-def _has_event(rasters: list[RasterEvents]) -> CellTest:
-    def test(layer_reader: LayerReader, window: Window) -> NDArray:
-        marked = [r.has_event(r.layer.compute(window, layer_reader).ravel()) for r in rasters]
-        return np.any(marked, axis=0)
-
-    return test
 
 
 def _polygon_events(

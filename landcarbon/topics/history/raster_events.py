@@ -5,13 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from landcarbon.forest.history import NONE
-from landcarbon.geo.layers import Layer
+from landcarbon.geo.grid import Window
+from landcarbon.geo.layers import RasterLayer
+from landcarbon.geo.rasters.traced import traced_edges
 from landcarbon.problems import InputError
 from landcarbon.study.keys import EARLIEST_YEAR, LATEST_YEAR
+from landcarbon.tiling.cohorts import Cohorts
+from landcarbon.tiling.tile import Tile
 
 LAST_DAY = 366
+UNREADABLE = 0  # the label of pixels whose value is neither a year nor a listed code
 
 
 def stored_values(values: NDArray, packing: tuple[float, float]) -> NDArray:
@@ -25,9 +31,12 @@ def stored_values(values: NDArray, packing: tuple[float, float]) -> NDArray:
 
 @dataclass(frozen=True, eq=False)
 class RasterEvents:
-    """A raster of years (`year` is None), of codes (`kinds`), or of cells that mark one event."""
+    """A raster of years (`year` is None), of codes (`kinds`), or of cells that mark one event.
 
-    layer: Layer
+    Its pixels cut a tile's cells as polygons do, and each one's label is the code of its event.
+    """
+
+    layer: RasterLayer  # the value of the pixel at a point
     path: str
     field: str
     year: int | None
@@ -36,6 +45,34 @@ class RasterEvents:
     packing: tuple[float, float]  # the scale and offset that the layer's values have had
     fills: frozenset[float]  # positive stored codes that mean unmapped
     highest: float  # of the other stored codes in a sample, for advice
+    type_count: int
+
+    @property
+    def label_count(self) -> int:
+        return (LATEST_YEAR + 1) * self.type_count
+
+    @property
+    def pixels_per_cell(self) -> float:
+        return self.layer.resampler.pixels_per_cell
+
+    def reaches(self, window: Window) -> bool:
+        return True  # only its pixels can tell
+
+    def edges_near(self, window: Window) -> tuple[NDArray, NDArray]:
+        return traced_edges(self.layer.resampler, window, self._labels)
+
+    def over(self, tile: Tile, counted: Cohorts) -> sparse.csr_array:
+        """Covers × codes of events. A value that cannot be read is an error if it is `counted`."""
+        events = tile.polygons_over(self).sign()
+        if (tile.by_cover(counted) @ events)[UNREADABLE] > 0:
+            resampler, width = self.layer.resampler, tile.window.width
+            first = counted.cell[(events[:, [UNREADABLE]].toarray() > 0)[counted.cover, 0]][0]
+            cell = Window(tile.window.row + first // width, tile.window.col + first % width, 1, 1)
+            for _, _, values in resampler.pixels_under(resampler.corners(cell)):
+                self.codes(values.ravel())  # raises the error for that value
+        events.data[events.indices == UNREADABLE] = 0
+        events.eliminate_zeros()
+        return events
 
     @property
     def possible_kinds(self) -> list[int]:
@@ -49,23 +86,33 @@ class RasterEvents:
             marked[values == code] = kind >= 0
         return marked
 
-    def codes(self, values: NDArray, type_count: int) -> NDArray:
+    def codes(self, values: NDArray) -> NDArray:
         """Encode each value's event as year × `type_count` + type, or NONE if it has none."""
-        distinct, which = np.unique(values, return_inverse=True)
-        codes = np.full(len(distinct), NONE, np.int64)
-        events = self.has_event(distinct)
-        codes[events] = [self._code(float(value), type_count) for value in distinct[events]]
-        return codes[which]
+        codes = self._labels(values)
+        if (unreadable := codes == UNREADABLE).any():
+            raise self._error(float(values[unreadable].min()))
+        return codes
 
-    def _code(self, value: float, type_count: int) -> int:
-        if self.year is None and not (EARLIEST_YEAR <= value <= LATEST_YEAR and value % 1 == 0):
+    def _labels(self, values: NDArray) -> NDArray:
+        kinds = np.full(len(values), NONE if self.kinds else self.kind)
+        for code, kind in self.kinds.items():
+            kinds[values == code] = kind
+        years = (
+            np.full(len(values), self.year) if self.year else np.nan_to_num(values.astype(float))
+        )
+        readable = (
+            (kinds >= 0) & (years >= EARLIEST_YEAR) & (years <= LATEST_YEAR) & (years % 1 == 0)
+        )
+        codes = np.where(readable, years, 0).astype(np.int64) * self.type_count + kinds
+        return np.where(self.has_event(values), np.where(readable, codes, UNREADABLE), NONE)
+
+    def _error(self, value: float) -> InputError:
+        if self.year is None:
             problem = f"the value {value:.10g} is not a year"
-            raise InputError(self.path, self.field, problem, self._how_to_read(value))
-        if self.kinds and value not in self.kinds:
-            problem = f"the code {value:g} has no type"
-            remedy = f'Map it to one, or add "{value:g}" = "ignore" to types'
-            raise InputError(self.path, f"{self.field}.types", problem, remedy)
-        return int(self.year or value) * type_count + self.kinds.get(value, self.kind)
+            return InputError(self.path, self.field, problem, self._how_to_read(value))
+        problem = f"the code {value:g} has no type"
+        remedy = f'Map it to one, or add "{value:g}" = "ignore" to types'
+        return InputError(self.path, f"{self.field}.types", problem, remedy)
 
     def _how_to_read(self, value: float) -> str:
         """Advice on the keys to set, for a raster whose values turn out not to be years."""

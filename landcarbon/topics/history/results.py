@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from landcarbon.forest.events import EventType
-from landcarbon.forest.history import tally_rows
+from landcarbon.forest.history import of_cause, tally_rows
 from landcarbon.problems import Findings
 from landcarbon.spelling import spelt
 from landcarbon.tiling.maps import MapsByKind, MapSpec
@@ -19,6 +19,7 @@ from landcarbon.topics.history.tile import HistorySums
 from landcarbon.topics.region.probe import Probe
 
 LARGEST_BURNT_SHARE = 0.5  # of today's stock; more says that the figure is for another forest
+MOST_LEFT_AFTER_CLEARING = 0.5  # of the mean stock; more says that the map still shows forest
 
 
 def history_maps(history: History) -> MapsByKind:
@@ -51,6 +52,7 @@ def tables(
         polygons_ha = sums.polygons_ha.copy()
         for raster in history.rasters:
             polygons_ha[raster.possible_kinds] = np.nan
+        _review_cleared(history, sums, mean_t_c_ha, findings)
         burnt_t_c = _past_emissions(history, sums, mean_t_c_ha, findings)
         made["disturbance"] = disturbance_table(
             HISTORY, history.types, sums.area_ha, polygons_ha, burnt_t_c, sums.stock_t_c[:, 0]
@@ -75,8 +77,13 @@ def disturbance_table(
     table.insert(0, "scenario", scenario)
     # Ground that was both logged and burnt is no type of event.
     table.loc[table["type"] == "logging_and_fire", ["repeated_ha", "events_ha"]] = np.nan
-    fire = np.array([kind.cause == "fire" for kind in types])
-    table["polygons_ha"] = [*polygons_ha, polygons_ha[~fire].sum(), polygons_ha[fire].sum(), np.nan]
+    fire, logging = of_cause(types, "fire"), of_cause(types, "logging")
+    table["polygons_ha"] = [
+        *polygons_ha,
+        polygons_ha[logging].sum(),
+        polygons_ha[fire].sum(),
+        np.nan,
+    ]
     table["stock_now_tg_c"] = stock_now_t_c / T_PER_TG
     burnt = np.where(fire, burnt_t_c, np.nan) / T_PER_TG
     table["fire_emissions_tg_c"] = [*burnt, np.nan, burnt[fire].sum(), np.nan]
@@ -101,7 +108,24 @@ def probe_history(probe: Probe, history: History, findings: Findings) -> None:
     for raster in history.rasters:
         with findings.collecting():
             values = raster.layer.compute(probe.spots, probe.layer_reader).ravel()
-            raster.codes(values[probe.is_forest], len(history.types))
+            raster.codes(values[probe.is_forest])
+
+
+def _review_cleared(
+    history: History, sums: HistorySums, mean_t_c_ha: float, findings: Findings
+) -> None:
+    area_ha, stock_t_c = (0, 0) if sums.cleared is None else sums.cleared
+    if stock_t_c > MOST_LEFT_AFTER_CLEARING * mean_t_c_ha * area_ha:
+        problem = (
+            f"{area_ha:,.0f} ha that were deforested still hold {stock_t_c / area_ha:,.0f} "
+            f"t C/ha on the map, against {mean_t_c_ha:,.0f} in the whole region. That stock "
+            "counts, and stays level"
+        )
+        remedy = (
+            f"If the map is older than the clearing, set {spelt('study.year')} to the map's, "
+            "and give the clearing in a scenario. If the forest grew back, call it clearcut"
+        )
+        findings.warn(history.file, "history", problem, remedy)
 
 
 def _past_emissions(

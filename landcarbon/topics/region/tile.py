@@ -18,10 +18,14 @@ class RegionSums(Sums):
     overlap_ha: dict[str, float]  # by zone set: mapped forest that lies in two zones or more
 
 
+def find_ground(tile: Tile, region: Region) -> Cohorts:
+    """All of the region, whether it is forest or not."""
+    cohorts = tile.cohorts()
+    return cohorts.only(tile.is_inside(region.outlines, cohorts)) if region.outlines else cohorts
+
+
 def find_forest(tile: Tile, region: Region) -> tuple[Cohorts, RegionSums]:
-    cohorts, no_mask_ha = tile.cohorts(), 0.0
-    if region.outlines:
-        cohorts = cohorts.only(tile.is_inside(region.outlines, cohorts))
+    cohorts, no_mask_ha = find_ground(tile, region), 0.0
     region_ha = tile.total(cohorts)
     if region.mask:
         classes = tile.read(region.mask.layer, cohorts)

@@ -104,7 +104,7 @@ def sample_plots(
         visits = read_visits(section, table, carbon, sheets, reader.findings)
         years = np.where(np.isnan(visits.year[rows]), years, visits.year[rows]).astype(int)
     earlier = study.study.year - years
-    past = history.past_at(points, spots, layer_reader, years)
+    past = history.past_at(points, layer_reader, years)
     recorded = ages.recorded(past.age + earlier, read)
     assert recorded is not None
     values = {name: np.asarray(getattr(past, name), float) for name in BUILT_IN}
@@ -146,7 +146,7 @@ def sample_plots(
     has_event_since = np.zeros(len(table), bool)
     if visits:
         before, today = (
-            history.past_at(points, spots, layer_reader, until).counts.sum(axis=1)
+            history.past_at(points, layer_reader, until).counts.sum(axis=1)
             for until in (years - 1, np.full(len(table), study.study.year))
         )
         through = past.counts.sum(axis=1)

@@ -28,7 +28,10 @@ blocks = "zones.gpkg"
 maps = ["projection", "change", "difference", "age"]
 report = false
 """
-DATED = """
+NEW_STOCK = 12.0
+DATED = f"""
+[event_types.deforestation]
+new_stock = {NEW_STOCK}
 [[history]]
 path = "past.gpkg"
 type_column = "type"
@@ -91,7 +94,7 @@ class Fine:
 
     def compare(self, outcome, due, zones, tolerance):
         """Every map and table of scenario s, to within `tolerance` of the current stock."""
-        points = Points(self.stock, self.age, self.curve)
+        points = Points(self.stock, self.age, self.curve, new_stock=NEW_STOCK)
         ours = points.run(YEARS, due)
         base = Points(self.stock, self.age, self.curve).run(YEARS, lambda _: {})
         zones = {"all": np.ones(len(self.x), bool)} | {z: self.inside(s) for z, s in zones.items()}
@@ -158,7 +161,7 @@ def test_random_overlapping_polygons(folder, seed, draw, across, tolerance):
     rng = np.random.default_rng(seed)
     fine = Fine(folder, rng, rng.uniform(0, 300, SHAPE), across, copies=6)
     once = [(draw(rng), t, rng.choice([2010, 2011, 2015, 2022, 2034])) for t in [*TYPES] * 3]
-    past = [(draw(rng), t, rng.integers(1950, 2011)) for t in TYPES]
+    past = [(draw(rng), t, rng.integers(1950, 2011)) for t in TYPES if t != "deforestation"]
     for name, events in (("once", once), ("past", past)):
         shapes, types, years = zip(*events, strict=True)
         folder.polygons(f"{name}.gpkg", shapes, type=types, year=years)
@@ -171,7 +174,7 @@ def test_random_overlapping_polygons(folder, seed, draw, across, tolerance):
     outcome = folder.run(STUDY, DATED)
 
     for shape, name, year in sorted(past, key=lambda event: event[2]):
-        if name in ("clearcut", "salvage", "wildfire_high"):
+        if name in ("clearcut", "salvage", "wildfire_high", "planting"):
             fine.age[fine.inside(shape)] = 2010 - year
     np.testing.assert_allclose(outcome.map("age"), fine.to_map(fine.age), 1e-6, 1000 * tolerance)
 

@@ -99,15 +99,13 @@ def test_doubled_and_future_events_are_flagged(folder, second, name, year, warni
     assert warning in folder.run(START, PAST).stderr
 
 
-def test_history_that_is_empty_far_away_or_too_fine_is_flagged(folder):
+def test_history_that_is_empty_or_far_away_is_flagged(folder):
     folder.raster("stock.tif", ramp(2, 2))
     folder.polygons("past.gpkg", [cells(50, 0, 51, 1)], type=["clearcut"], year=[2000])
     years = np.zeros((10, 10), "int16")
-    years[:2, :2] = 2005
     folder.raster("loss.tif", years, ON_GRID * Affine.scale(0.2))
     told = folder.run(START, PAST, '[[history]]\npath = "loss.tif"\ntype = "salvage"').stderr
     assert "history[1]: no polygon lies on the grid" in told
-    assert "history[2]: a cell holds 25 pixels" in told
     assert "history[2]: reaches no mapped forest" in told
 
 
