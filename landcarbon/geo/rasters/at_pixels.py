@@ -4,7 +4,7 @@ A pixel is taken as an upright box of its own size around its centre. That is ex
 lattices share a CRS and are not turned against each other. Elsewhere its corners are misplaced.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,22 +17,27 @@ from landcarbon.geo.mesh import mesh_nodes
 from landcarbon.geo.rasters.resample import MOST_PIXELS, Resampler
 
 Place = Callable[[NDArray, NDArray], tuple[NDArray, NDArray]]  # columns and rows, to the same
+STRETCH = 32_768  # pixels
+LEAST_WEIGHT = 1e-12  # for a pixel whose cells all have none
 SHRINK = 1 - 1e-5  # of a box, so that rounding does not make it touch its neighbours
 
 
 class Pixels(NamedTuple):
-    """Some pixels of a lattice, as int32."""
+    """Some pixels of a lattice."""
 
-    rows: NDArray
+    rows: NDArray  # int32
     cols: NDArray
+    window: Window  # one that holds them all
 
-    def take(self, which: NDArray | slice) -> "Pixels":
-        return Pixels(self.rows[which], self.cols[which])
+    @classmethod
+    def at(cls, rows: NDArray, cols: NDArray) -> "Pixels":
+        top, left = int(rows.min()), int(cols.min())
+        return cls(
+            rows, cols, Window(top, left, int(rows.max()) - top + 1, int(cols.max()) - left + 1)
+        )
 
-    @property
-    def window(self) -> Window:
-        top, left = int(self.rows.min()), int(self.cols.min())
-        return Window(top, left, int(self.rows.max()) - top + 1, int(self.cols.max()) - left + 1)
+    def take(self, which: NDArray) -> "Pixels":
+        return Pixels(self.rows[which], self.cols[which], self.window)
 
 
 class _Mesh(NamedTuple):
@@ -75,13 +80,15 @@ class Boxes:
         The part of a pixel beyond the window is taken to be like its nearest cells.
         """
         mean, share = np.empty((2, len(self.pixels.rows)))
-        _means(self.pixels, self.mesh, window.row, window.col, cells, mean, share)
+        for part, edges in self._edges(window):
+            _means(edges, cells, mean[part], share[part])
         return mean, share
 
     def holders(self, window: Window) -> NDArray:
         """The cell of the window, counted along its rows, that is nearest each pixel's centre."""
         cell = np.empty(len(self.pixels.rows), np.int32)
-        _holders(self.pixels, self.mesh, window.row, window.col, *window.shape, cell)
+        for part, edges in self._edges(window):
+            _holders(edges, window.width, cell[part])
         return cell
 
     def spread(
@@ -91,7 +98,18 @@ class Boxes:
 
         They are added to `sums`, which is rows × columns × amounts. Nothing is lost.
         """
-        _spread(self.pixels, self.mesh, window.row, window.col, amounts, weights, sums)
+        for part, edges in self._edges(window):
+            _spread(edges, tuple(amount[part] for amount in amounts), weights, sums)
+
+    def _edges(self, window: Window) -> Iterator[tuple[slice, NDArray]]:
+        """A stretch of pixels at a time, so that their edges stay in the processor's cache."""
+        rows, cols, _ = self.pixels
+        edges = np.empty((min(len(rows), STRETCH), 4))
+        for start in range(0, len(rows), STRETCH):
+            part, size = slice(start, start + STRETCH), min(len(rows) - start, STRETCH)
+            frame = window.row, window.col, *window.shape
+            _find_edges(rows[part], cols[part], self.mesh, frame, edges[:size])
+            yield part, edges[:size]
 
 
 def sample(
@@ -107,101 +125,99 @@ def sample(
     boxes = Boxes.of(pixels, lattice, raster.place)
     if (window := boxes.window) is None:
         return np.full(len(pixels.rows), np.nan), np.zeros(len(pixels.rows))
-    spanned = pixels.window
-    if window.height * window.width <= MOST_PIXELS or max(spanned.shape) == 1:
+    if window.height * window.width <= MOST_PIXELS or max(pixels.window.shape) == 1:
         return boxes.means(convert(raster.pixels(window)), window)
-    along = pixels.rows if spanned.height > spanned.width else pixels.cols
+    along = pixels.rows if pixels.window.height > pixels.window.width else pixels.cols
     first = along <= (int(along.min()) + int(along.max())) // 2
     both = np.empty((2, len(along)))
-    for half in (first, ~first):
-        both[:, half] = sample(raster, lattice, pixels.take(half), convert)
+    for half in filter(np.any, (first, ~first)):
+        both[:, half] = sample(raster, lattice, Pixels.at(*pixels.take(half)[:2]), convert)
     return both[0], both[1]
 
 
 @compiled
-def _span(terms: NDArray, i: int, j: int, axis: int, down: int, across: int) -> tuple[float, float]:
-    """A pixel's two ends along one axis, from the terms of its square of the mesh."""
-    middle = terms[i, j, axis, 0] + terms[i, j, axis, 2] * down
-    middle += (terms[i, j, axis, 1] + terms[i, j, axis, 3] * down) * across
-    return middle - terms[i, j, axis, 4], middle + terms[i, j, axis, 4]
-
-
-@compiled
-def _box(
-    mesh: _Mesh, row: int, col: int, top: int, left: int, height: int, width: int
-) -> tuple[float, float, float, float]:
-    """(left, right, top, bottom) of a pixel in a window's cells, held inside the window."""
-    row, col, within = row - mesh.row, col - mesh.col, (1 << mesh.shift) - 1
-    i, j = np.uint64(row >> mesh.shift), np.uint64(col >> mesh.shift)
-    u0, u1 = _span(mesh.squares, i, j, 0, row & within, col & within)  # type: ignore[arg-type]
-    v0, v1 = _span(mesh.squares, i, j, 1, row & within, col & within)  # type: ignore[arg-type]
-    if u0 != u0 or v0 != v0:
-        return np.nan, np.nan, np.nan, np.nan
-    return (
-        min(max(u0 - left, 0.0), width - 2e-6),
-        min(max(u1 - left, 1e-6), width - 1e-6),
-        min(max(v0 - top, 0.0), height - 2e-6),
-        min(max(v1 - top, 1e-6), height - 1e-6),
-    )
-
-
-@compiled
-def _means(
-    pixels: Pixels, mesh: _Mesh, top: int, left: int, cells: NDArray, mean: NDArray, share: NDArray
+def _find_edges(
+    rows: NDArray, cols: NDArray, mesh: _Mesh, window: tuple[int, int, int, int], edges: NDArray
 ) -> None:
-    height, width = cells.shape
-    for k in range(np.uint64(len(mean))):
-        u0, u1, v0, v1 = _box(mesh, pixels.rows[k], pixels.cols[k], top, left, height, width)
+    """Each pixel's (left, right, top, bottom) in a window's cells, held inside it.
+
+    A pixel with no place there gets -1.
+    """
+    top, left, height, width = window
+    within, terms = (1 << mesh.shift) - 1, mesh.squares
+    for k in range(np.uint64(len(rows))):
+        row, col = rows[k] - mesh.row, cols[k] - mesh.col
+        i, j = np.uint64(row >> mesh.shift), np.uint64(col >> mesh.shift)
+        down, across = float(row & within), float(col & within)
+        u = terms[i, j, 0, 0] - left + terms[i, j, 0, 2] * down
+        v = terms[i, j, 1, 0] - top + terms[i, j, 1, 2] * down
+        u += (terms[i, j, 0, 1] + terms[i, j, 0, 3] * down) * across
+        v += (terms[i, j, 1, 1] + terms[i, j, 1, 3] * down) * across
+        u0, u1 = u - terms[i, j, 0, 4], u + terms[i, j, 0, 4]
+        v0, v1 = v - terms[i, j, 1, 4], v + terms[i, j, 1, 4]
+        if not (u0 >= 0 and u1 < width and v0 >= 0 and v1 < height):
+            u0, u1 = min(max(u0, 0.0), width - 2e-6), min(max(u1, 1e-6), width - 1e-6)
+            v0, v1 = min(max(v0, 0.0), height - 2e-6), min(max(v1, 1e-6), height - 1e-6)
+            if np.isnan(u + v):
+                u0 = -1.0
+        edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3] = u0, u1, v0, v1
+
+
+@compiled
+def _in_first(start: float, end: float, first: int, last: int) -> float:
+    """The share of a span that lies in its first cell, if it meets two at most."""
+    return 1 - (last - first) * (end - last) / (end - start)
+
+
+@compiled
+def _means(edges: NDArray, cells: NDArray, mean: NDArray, share: NDArray) -> None:
+    for k in range(np.uint64(len(edges))):
+        u0, u1, v0, v1 = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+        left, right, top, bottom = int(u0), int(u1), int(v0), int(v1)
+        if u0 >= 0 and right - left <= 1 and bottom - top <= 1:
+            # The usual case has no loop, whose length the processor could not foresee.
+            p, q = _in_first(u0, u1, left, right), _in_first(v0, v1, top, bottom)
+            i0, i1, j0, j1 = np.uint64(top), np.uint64(bottom), np.uint64(left), np.uint64(right)
+            upper = p * cells[i0, j0] + (1 - p) * cells[i0, j1]
+            lower = p * cells[i1, j0] + (1 - p) * cells[i1, j1]
+            mean[k], share[k] = q * upper + (1 - q) * lower, 1.0
+            if mean[k] == mean[k]:
+                continue
         total = known = whole = 0.0
-        if u0 == u0:
-            for i in range(int(v0), int(v1) + 1):
-                tall = min(v1, i + 1) - max(v0, i)
-                for j in range(int(u0), int(u1) + 1):
-                    area = tall * (min(u1, j + 1) - max(u0, j))
-                    value = cells[np.uint64(i), np.uint64(j)]
-                    whole += area
-                    if value == value:
-                        total, known = total + area * value, known + area
+        for i in range(top, bottom + 1 if u0 >= 0 else top):
+            for j in range(left, right + 1):
+                area = (min(v1, i + 1) - max(v0, i)) * (min(u1, j + 1) - max(u0, j))
+                whole += area
+                if cells[i, j] == cells[i, j]:
+                    total, known = total + area * cells[i, j], known + area
         mean[k], share[k] = total / known, known / whole if known else 0.0
 
 
 @compiled
-def _holders(
-    pixels: Pixels, mesh: _Mesh, top: int, left: int, height: int, width: int, cell: NDArray
-) -> None:
-    for k in range(np.uint64(len(cell))):
-        u0, u1, v0, v1 = _box(mesh, pixels.rows[k], pixels.cols[k], top, left, height, width)
-        cell[k] = int((v0 + v1) / 2) * width + int((u0 + u1) / 2) if u0 == u0 else 0
+def _holders(edges: NDArray, width: int, cell: NDArray) -> None:
+    for k in range(np.uint64(len(edges))):
+        u, v = (edges[k, 0] + edges[k, 1]) / 2, (edges[k, 2] + edges[k, 3]) / 2
+        cell[k] = int(v) * width + int(u) if edges[k, 0] >= 0 else 0
 
 
 @compiled
-def _spread(
-    pixels: Pixels,
-    mesh: _Mesh,
-    top: int,
-    left: int,
-    amounts: tuple[NDArray, ...],
-    weights: NDArray,
-    sums: NDArray,
-) -> None:
-    height, width = weights.shape
-    for k in range(np.uint64(len(pixels.rows))):
-        u0, u1, v0, v1 = _box(mesh, pixels.rows[k], pixels.cols[k], top, left, height, width)
-        if u0 != u0:
+def _spread(edges: NDArray, amounts: tuple[NDArray, ...], weights: NDArray, sums: NDArray) -> None:
+    for k in range(np.uint64(len(edges))):
+        u0, u1, v0, v1 = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+        left, right, top, bottom = int(u0), int(u1), int(v0), int(v1)
+        if u0 < 0:
             continue
-        first_row, last_row, first_col, last_col = int(v0), int(v1), int(u0), int(u1)
-        if first_row == last_row and first_col == last_col:
+        if left == right and top == bottom:
             for n in range(len(amounts)):
-                sums[np.uint64(first_row), np.uint64(first_col), n] += amounts[n][k]
+                sums[np.uint64(top), np.uint64(left), n] += amounts[n][k]
             continue
         whole = 0.0
-        for adding in (False, True):
-            for i in range(first_row, last_row + 1):
-                tall = min(v1, i + 1) - max(v0, i)
-                for j in range(first_col, last_col + 1):
-                    part = tall * (min(u1, j + 1) - max(u0, j)) * (weights[i, j] + 1e-12)
-                    if adding:
-                        for n in range(len(amounts)):
-                            sums[i, j, n] += amounts[n][k] * part / whole
-                    else:
-                        whole += part
+        for i in range(top, bottom + 1):
+            for j in range(left, right + 1):
+                area = (min(v1, i + 1) - max(v0, i)) * (min(u1, j + 1) - max(u0, j))
+                whole += area * (weights[i, j] + LEAST_WEIGHT)
+        for i in range(top, bottom + 1):
+            for j in range(left, right + 1):
+                area = (min(v1, i + 1) - max(v0, i)) * (min(u1, j + 1) - max(u0, j))
+                for n in range(len(amounts)):
+                    sums[i, j, n] += amounts[n][k] * area * (weights[i, j] + LEAST_WEIGHT) / whole

@@ -48,7 +48,7 @@ def overlay_runs(
     piece_place = np.searchsorted(opening, slots) - first[piece_row]
 
     # The sweep needs rows of one width, so rows with about as many runs go together.
-    kinds = np.log2(counts).astype(int) // 2
+    kinds = np.log2(counts).astype(int)
     found, windings, cover_count = [], [], 0
     for kind in np.unique(kinds):
         rows, pieces = np.flatnonzero(kinds == kind), kinds[piece_row] == kind

@@ -41,19 +41,21 @@ class Coding:
         """The code of each value."""
         codes = np.where(np.isnan(values), np.uint8(UNOBSERVED), np.uint8(NO_LOSS))
         other = (values != 0) & (codes == NO_LOSS)
-        distinct, which = np.unique(values[other], return_inverse=True)
-        places = {period: FIRST_PERIOD + n for n, period in enumerate(self.periods)}
-        table = [self._code(value, places) for value in distinct.tolist()]
-        codes[other] = np.array(table, np.uint8)[which]
+        values = values[other].astype(float)
+        starts = np.array([first for first, _ in self.periods])
+        year, is_listed = values + self.offset, np.ones(len(values), bool)
+        if self.by_value is not None:
+            year = np.zeros(len(values))
+            for value, (first, _) in self.by_value.items():
+                year[values == value] = first
+            is_listed = year > 0
+        is_year = (values > 0) & (year >= EARLIEST_LOSS) & (year <= LATEST_LOSS)
+        cases = [
+            (values % 1 != 0, UNREADABLE),
+            (~is_listed, NO_LOSS),
+            (~is_year, UNREADABLE),
+            (year <= self.stock_year, BEFORE_STOCK),
+            (np.isin(year, starts), FIRST_PERIOD + np.searchsorted(starts, year)),
+        ]
+        codes[other] = np.select([case for case, _ in cases], [code for _, code in cases], NO_LOSS)
         return codes
-
-    def _code(self, value: float, places: Mapping[Period, int]) -> int:
-        if value % 1:
-            return UNREADABLE
-        year = int(value) + self.offset
-        period = (year, year) if self.by_value is None else self.by_value.get(int(value))
-        if period is None:
-            return NO_LOSS
-        if value < 0 or not EARLIEST_LOSS <= period[0] <= LATEST_LOSS:
-            return UNREADABLE
-        return BEFORE_STOCK if period[0] <= self.stock_year else places.get(period, NO_LOSS)

@@ -21,7 +21,8 @@ from landcarbon.topics.loss.coding import BEFORE_STOCK, NO_CANOPY, NO_LOSS, Codi
 
 LONGEST_RUN = 255
 OPEN, CLOSED, UNKNOWN = range(3)  # a pixel's canopy
-RUN = np.dtype([("col", np.int32), ("row", np.uint16), ("length", np.uint8), ("code", np.uint8)])
+# A kept run is one int64, of (column, row, length, code). These are their first bits.
+COL_BIT, ROW_BIT, LENGTH_BIT = 32, 16, 8
 
 
 class Runs(NamedTuple):
@@ -109,9 +110,9 @@ class LossMap:
             same = Window(window.row + canopy.row, window.col + canopy.col, *window.shape)
             cover, states = canopy.raster.read_coded(same, canopy.code)
         find = partial(_find_runs, stored, codes, cover, states, first_row)
-        runs = np.empty(stored.size // 8 + 1, RUN)
+        runs = np.empty(stored.size // 8 + 1, np.int64)
         if (count := find(runs)) > len(runs):
-            find(runs := np.empty(count, RUN))
+            find(runs := np.empty(count, np.int64))
         return runs[:count]
 
 
@@ -124,25 +125,21 @@ def _find_runs(
     for row in range(stored.shape[0]):
         values, canopy, col = stored[row], cover[row], np.uint64(0)
         while col < width:
-            code = codes[values[col]]
+            value, state, start = values[col], states[canopy[col]], col
+            code, col = np.int64(codes[value]), col + one
             if code == NO_LOSS:
-                col += one
+                while col < width and values[col] == value:
+                    col += one
                 continue
-            start, state = col, states[canopy[col]]
             stop = min(start + np.uint64(LONGEST_RUN), width)
-            while col < stop and codes[values[col]] == code and states[canopy[col]] == state:
+            while col < stop and values[col] == value and states[canopy[col]] == state:
                 col += one
             if code >= BEFORE_STOCK and state != CLOSED:
-                code = NO_CANOPY if state == UNKNOWN else NO_LOSS
+                code = np.int64(NO_CANOPY if state == UNKNOWN else NO_LOSS)
             if code != NO_LOSS:
                 if count < len(runs):
-                    run = runs[count]
-                    run.row, run.col, run.length, run.code = (
-                        first_row + row,
-                        start,
-                        col - start,
-                        code,
-                    )
+                    place = np.int64(start) << COL_BIT | (first_row + row) << ROW_BIT
+                    runs[count] = place | np.int64(col - start) << LENGTH_BIT | code
                 count += 1
     return count
 
@@ -153,10 +150,10 @@ def _take_runs(
 ) -> int:
     """Add the runs of a block at (`top`, `left`) in a window to `runs`, from place `count` on."""
     for run in block:
-        row, start = top + run.row, left + run.col
-        end = min(start + run.length, width)
+        row, start = top + (run >> ROW_BIT & 0xFFFF), left + (run >> COL_BIT)
+        end = min(start + (run >> LENGTH_BIT & 0xFF), width)
         if 0 <= row < height and start < end and end > 0:
             runs[0, count], runs[1, count] = row, max(start, 0)
-            runs[2, count], runs[3, count] = end, run.code
+            runs[2, count], runs[3, count] = end, run & 0xFF
             count += 1
     return count

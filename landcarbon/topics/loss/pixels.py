@@ -101,17 +101,20 @@ class TilePixels:
             self.unobserved_ha += np.bincount(cover[gaps], gap_ha, self.cover_count)
             first = self._place(row[gaps].astype(np.int64), start[gaps])
             self._gaps.append(np.stack([first, first + length[gaps]]))
-            length[gaps] = 0
-        counted = np.cumsum(length)
-        total = int(counted[-1]) if count else 0
-        breaks = np.searchsorted(counted, np.arange(0, total, PIXELS_AT_ONCE), side="right")
-        for batch in map(slice, breaks, [*breaks[1:], count]):
-            size = int(length[batch].sum())
-            rows, cols, codes, of_cover = np.empty((4, size), np.int32)
-            parts = Parts(Pixels(rows, cols), codes, of_cover, np.empty(size))
-            _expand(
-                parts, *(of_run[batch] for of_run in (row, start, length, code, cover, pixel_ha))
+            lost = code != UNOBSERVED
+            row, start, length, code, cover, pixel_ha = (
+                column[lost] for column in (row, start, length, code, cover, pixel_ha)
             )
+        counted = np.cumsum(length)
+        total = int(counted[-1]) if len(counted) else 0
+        breaks = np.searchsorted(counted, np.arange(0, total, PIXELS_AT_ONCE), side="right")
+        for batch in map(slice, breaks, [*breaks[1:], None]):
+            rows, cols, codes, of_cover = np.empty((4, length[batch].sum()), np.int32)
+            height = int(row[batch][-1] - row[batch][0]) + 1
+            around = Window(int(row[batch][0]), window.col, height, window.width)
+            parts = Parts(Pixels(rows, cols, around), codes, of_cover, np.empty(len(rows)))
+            of_runs = (column[batch] for column in (row, start, length, code, cover, pixel_ha))
+            _expand((rows, cols, codes, of_cover), parts.area_ha, *of_runs)
             yield parts
 
 
@@ -172,7 +175,8 @@ def _cut(runs: Runs, covers: CoverRuns, cut: NDArray) -> int:
 
 @compiled
 def _expand(
-    parts: Parts,
+    pixels: tuple[NDArray, NDArray, NDArray, NDArray],
+    area_ha: NDArray,
     row: NDArray,
     start: NDArray,
     length: NDArray,
@@ -180,10 +184,12 @@ def _expand(
     cover: NDArray,
     pixel_ha: NDArray,
 ) -> None:
-    """Fill `parts` with the pixels of these runs."""
-    at = np.uint64(0)
-    for k in range(len(row)):
-        for along in range(length[k]):
-            parts.pixels.rows[at], parts.pixels.cols[at] = row[k], start[k] + along
-            parts.code[at], parts.cover[at], parts.area_ha[at] = code[k], cover[k], pixel_ha[k]
-            at += np.uint64(1)
+    """Fill in the row, column, code, cover and area of each pixel of these runs."""
+    rows, cols, codes, covers = pixels
+    k, along = np.uint64(0), 0
+    # One loop over the pixels, since the processor cannot foresee the length of a run.
+    for at in range(np.uint64(len(rows))):
+        rows[at], cols[at] = row[k], start[k] + along
+        codes[at], covers[at], area_ha[at] = code[k], cover[k], pixel_ha[k]
+        goes_on = along + 1 < length[k]
+        k, along = k + np.uint64(not goes_on), (along + 1) * goes_on

@@ -115,7 +115,7 @@ class _Count:
         if self._stock:
             t_c_ha, known = self._stock_at(self._stock, pixels)
             amounts[STOCKED_HA] = stocked_ha = parts.area_ha * known
-            amounts[STOCK_T_C] = np.where(known > 0, stocked_ha * t_c_ha, 0)
+            amounts[STOCK_T_C] = stocked_ha * np.fmax(t_c_ha, 0, out=t_c_ha)  # NaN becomes 0
             if self._weights:
                 amounts[ERROR_WEIGHT] = weight = self._error_weight(self._stock, pixels, stocked_ha)
                 self._weights.add(period, ground.boxes(pixels).holders(self.tile.window), weight)
@@ -178,7 +178,7 @@ class _Maps:
     def __init__(self, count: _Count, loss: Loss) -> None:
         self._count, self._loss, self._window = count, loss, count.tile.window
         self._cell_ha = count.tile.study_area.areas.hectares(self._window)
-        self._sums = np.zeros((*self._window.shape, 3 if loss.factors else 1))
+        self._sums = np.zeros((*self._window.shape, 3))  # ha lost, t CO2e, and ha with no stock
         if factors := loss.factors:
             # An emission is so much for each tonne of the stock, and so much for each hectare.
             each, none = np.eye(factors.zone_count), np.zeros(1)
@@ -190,7 +190,8 @@ class _Maps:
         if self._loss.factors:
             t_co2e = amounts[STOCK_T_C] * self._per_t_c[zone]
             t_co2e += amounts[STOCKED_HA] * self._per_ha[zone]
-            spread += (amounts[STOCKED_HA], t_co2e)
+            no_stock_ha = parts.area_ha - amounts[STOCKED_HA]
+            spread += (t_co2e, no_stock_ha) if no_stock_ha.any() else (t_co2e,)
         ground = self._count.ground
         ground.boxes(parts.pixels).spread(spread, ground.region_ha, self._window, self._sums)
 
@@ -203,8 +204,8 @@ class _Maps:
             blank |= self._count.pixels.is_unobserved(cols, rows) & (lost_ha == 0)
         sink(LOSS_MAP, np.where(blank, np.nan, np.minimum(lost_ha / self._cell_ha, 1)))
         if self._loss.factors:
-            blank |= (lost_ha > 0) & (self._sums[..., 1] == 0)
-            sink(EMISSIONS_MAP, np.where(blank, np.nan, self._sums[..., 2] / self._cell_ha))
+            blank |= (lost_ha > 0) & (self._sums[..., 2] >= (1 - 1e-9) * lost_ha)
+            sink(EMISSIONS_MAP, np.where(blank, np.nan, self._sums[..., 1] / self._cell_ha))
 
 
 def _share_of(parts: Parts, share: NDArray) -> Parts:
