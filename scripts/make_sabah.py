@@ -74,6 +74,21 @@ def main():
             file.write(values.round().astype("int16"), 1)
             file.units = ["t/ha"]
             file.update_tags(SYNTHETIC="yes")
+    write_loss(rng)
+
+
+def write_loss(rng):
+    """Years of loss from 2016 to 2023 and canopy cover, for pipelines/sabah_loss.toml."""
+    canvas = Canvas(west=575_000, north=565_000, width=24_000, height=18_000, cell=30)
+    east = np.linspace(-1, 1, canvas.shape[1])
+    pressure = canvas.noise(rng, 1500, 2) + 0.5 * canvas.noise(rng, 150, 2) + 1.2 * east
+    years = np.where(pressure > 2, np.clip(23.9 - 6 * (pressure - 2), 16, 23), 0)
+    cover = np.clip(10 * np.round(7.5 + 2.5 * canvas.noise(rng, 2000, 2)), 0, 100)
+    for name, values in (("lossyear", years), ("treecover", cover)):
+        profile = ("GTiff", *canvas.shape[::-1], 1, CRS, canvas.transform, "uint8")
+        with rasterio.open(FOLDER / f"{name}.tif", "w", *profile, compress="deflate") as file:
+            file.write(values.astype("uint8"), 1)
+            file.update_tags(SYNTHETIC="yes")
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ class Carbon:
     dead_t_c: NDArray | None = None
 
     def with_total(self) -> "Carbon":
-        parts = {name: _with_total(part) for name, part in vars(self).items() if part is not None}
+        parts = {name: with_total(part) for name, part in vars(self).items() if part is not None}
         return replace(self, **parts)
 
 
@@ -108,15 +108,15 @@ def _pools(factors: EmissionFactors, carbon: Carbon, values: Mapping[str, NDArra
 
 def emission_tables(zones: Zones, factors: EmissionFactors | None, losses: Losses) -> Tables:
     """Add the pools and gases that the stock lacks, and the intervals."""
-    columns = {"area_ha": _with_total(losses.area_ha)}
+    columns = {"area_ha": with_total(losses.area_ha)}
     if factors and losses.carbon:
         columns |= _emissions_with_limits(factors, losses, losses.carbon.with_total())
     if losses.soil_t_c is not None:
-        columns["soil_t_c"] = _with_total(losses.soil_t_c)
+        columns["soil_t_c"] = with_total(losses.soil_t_c)
     if losses.area_margin_ha is not None:
         columns["area_lower_ha"] = np.maximum(columns["area_ha"] - losses.area_margin_ha, 0)
         columns["area_upper_ha"] = columns["area_ha"] + losses.area_margin_ha
-    columns |= {name: _with_total(part) for name, part in (losses.more_columns or {}).items()}
+    columns |= {name: with_total(part) for name, part in (losses.more_columns or {}).items()}
     return laid_out(zones, losses.periods, columns)
 
 
@@ -170,7 +170,8 @@ def _emissions_with_limits(factors: EmissionFactors, losses: Losses, carbon: Car
     return columns
 
 
-def _with_total(by_period: NDArray) -> NDArray:
+def with_total(by_period: NDArray) -> NDArray:
+    """Zones × periods, with one more period that is the sum of them all."""
     return np.concatenate([by_period, by_period.sum(axis=1, keepdims=True)], axis=1)
 
 

@@ -43,7 +43,7 @@ def read_land_cover(
     factors = None
     if len(years) > 1:
         factors = reader.attempt(_read_factors, section, classes, ecological_zones, parameters)
-    soil = reader.attempt(_read_soil, classes)
+    soil = None if study.loss else reader.attempt(_read_soil, classes)
     sample = reader.attempt(_read_sample, section, classes)
     if not (zones and all(rasters) and study.study.year in years):
         reader.give_up()
@@ -103,15 +103,15 @@ def _refuse_idle_sections(reader: StudyReader) -> None:
 
 def _check_years(reader: StudyReader, section: LandCoverSection) -> None:
     study = reader.study
-    if study.loss:
+    if study.loss and len(section.maps) > 1:
         problem = "[loss] and [land_cover] would each count the same clearing"
-        reader.refuse("land_cover", problem, "Run them as two studies")
+        reader.refuse("land_cover", problem, "Keep only the map of study.year, or run two studies")
     if study.study.year not in section.maps:
         problem = f"is {study.study.year}, but no land-cover map is of that year"
         reader.refuse("study.year", problem, f"Choose from: {some(sorted(section.maps), 40)}")
     if len(section.maps) == 1:
         reader.refuse_keys(section, "land_cover", {"sample", "forest"}, "a single map")
-        if study.emissions:
+        if study.emissions and not study.loss:
             reader.refuse("emissions", "has no effect on a single map", "Add a map, or remove it")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landcarbon.tiling.sums import Sums, ZoneSums
+from landcarbon.topics.emissions.table import with_total
 from landcarbon.topics.stock.errors import ErrorPropagation, ErrorSums
 from landcarbon.topics.stock.inputs import Stock
 from landcarbon.topics.stock.intervals import MapErrors
@@ -66,14 +67,13 @@ def stock_margins(stock: Stock, errors: LossErrors | None, weights: NDArray) -> 
     if not stock.lattices:
         return None
     of_map = MapErrors(stock.source, stock.lattices)
-    weights = np.column_stack([weights, weights.sum(axis=1)])
+    weights = with_total(weights)
     margins = np.where(weights > 0, np.nan, 0)
-    for period, sums in errors.sums.items() if errors else ():
-        sensitivity = of_map.sensitivity(sums)
+    if not errors:
+        return margins
+    for period, sums in errors.sums.items():
+        sensitivity, borne = of_map.sensitivity(sums), errors.weights[period].table
         variances = of_map.map_variance(sensitivity), of_map.plot_variance(sensitivity)
-        margin, borne = of_map.interval(*variances).above, errors.weights[period].table  # type: ignore[union-attr]
-        known = (borne > 0) | np.isnan(margin)
-        margins[known, period] = (
-            margin[known] * weights[known, period] / np.maximum(borne[known], 1e-300)
-        )
-    return margins
+        scaled = of_map.interval(*variances).above * weights[:, period]
+        np.divide(scaled, borne, out=margins[:, period], where=borne > 0)
+    return np.where(np.isnan(weights), np.nan, margins)

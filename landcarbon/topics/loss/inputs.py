@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
+
+from numpy.typing import NDArray
 
 from landcarbon.geo.area import CellAreas
 from landcarbon.geo.grid import Grid
@@ -30,6 +33,13 @@ class Lattice:
     pixels_per_cell: float
 
 
+class DefaultStock(NamedTuple):
+    """Tier 1's above-ground carbon in each ecological zone, for a study with no stock."""
+
+    t_c_ha: NDArray
+    margin_t_c_ha: NDArray  # half its 95% interval
+
+
 @dataclass(frozen=True, eq=False)
 class Loss:
     file: str  # the study file, for messages
@@ -39,7 +49,9 @@ class Loss:
     canopy: CanopySection | None
     mask: Mask | None
     factors: EmissionFactors | None  # None if nothing gives a stock
+    default_stock: DefaultStock | None
     soil: Soil | None
+    intervals: bool
 
     @property
     def coding(self) -> Coding:

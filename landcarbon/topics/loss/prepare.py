@@ -14,17 +14,18 @@ from landcarbon.geo.rasters.raster import Raster
 from landcarbon.geo.rasters.resample import Resampler
 from landcarbon.geo.vectors.overlay import Outlines
 from landcarbon.geo.vectors.projection import project_polygons
-from landcarbon.problems import InputError
+from landcarbon.problems import InputError, some
 from landcarbon.study.emission_keys import EARLIEST_LOSS, CanopySection, LossSection
 from landcarbon.study.keys import RasterKeys
 from landcarbon.study.mapping_keys import LayerSection
 from landcarbon.study.parameters import Parameters
 from landcarbon.study.reader import StudyReader
+from landcarbon.study.tier1.defaults import carbon_fraction
 from landcarbon.tiling.zones import Zones
 from landcarbon.topics.ecological_zones import EcologicalZones
-from landcarbon.topics.emissions.factors import EmissionFactors, read_factors
+from landcarbon.topics.emissions.factors import EmissionFactors, Factor, read_factors
 from landcarbon.topics.loss.coding import Coding
-from landcarbon.topics.loss.inputs import Lattice, Loss
+from landcarbon.topics.loss.inputs import DefaultStock, Lattice, Loss
 from landcarbon.topics.loss.loss_map import AlignedCanopy, LossMap
 from landcarbon.topics.loss.sample import LossSample, read_loss_sample
 from landcarbon.topics.region.inputs import Mask
@@ -84,7 +85,9 @@ def read_loss(
         canopy=section.canopy,
         mask=mask,
         factors=factors,
+        default_stock=None if study.has_stock else _default_stock(reader, ecological_zones),
         soil=soil,
+        intervals=study.output.intervals,
     )
     return CheckedLoss(loss, sample)
 
@@ -95,11 +98,14 @@ def _factors(
     study = reader.study
     if not study.has_stock:
         reader.unless_broken("stock", "plots", "model", "land_cover")
-        if study.emissions:
-            reader.refuse("emissions", "there is no stock to burn", "Add [stock], or remove it")
+        if study.forest or study.emissions:
+            return read_factors(reader, zones, parameters, "above_ground")
         fact = "nothing gives a stock, so areas are counted and carbon is left blank"
-        reader.findings.note(reader.file, "stock", f"{fact}. Add [stock] for emissions")
+        reader.findings.note(reader.file, "stock", f"{fact}. Add [stock] or [forest]")
         return None
+    if study.land_cover and stock.pools != "above_ground":
+        remedy = "Give a table of that pool alone, and add the others with [forest]"
+        reader.refuse("land_cover.table", "[loss] takes only above-ground carbon by class", remedy)
     section = study.stock or study.plots
     if section and not (section.given("pools") or study.forest):
         problem = "is not given, so all the stock is reported as above_ground_t_c"
@@ -108,6 +114,24 @@ def _factors(
         reader.findings.warn(reader.file, field, problem, remedy)
         return read_factors(reader, zones, parameters, None)
     return read_factors(reader, zones, parameters, stock.pools)
+
+
+def _default_stock(reader: StudyReader, zones: EcologicalZones | None) -> DefaultStock | None:
+    """Lost forest may be primary or secondary, so the limits span both of Table 4.7's classes."""
+    if not zones:
+        return None
+    means, margins = [], []
+    for zone in zones.defaults:
+        classes = [Factor.of(figure) for figure in zone.figures["stock"].values()]
+        means.append(mean := np.mean([one.value for one in classes]))
+        margins.append(max(max(one.upper - mean, mean - one.lower) for one in classes))
+    stock = DefaultStock(*np.array([means, margins]) * carbon_fraction())
+    problem = (
+        f"nothing gives one, so lost forest is charged the IPCC's Tier 1 default of "
+        f"{some(f'{t_c_ha:.0f}' for t_c_ha in stock.t_c_ha)} t C/ha above ground"
+    )
+    reader.findings.warn(reader.file, "stock", problem, "A biomass map, as [stock], is far better")
+    return stock
 
 
 def _open(reader: StudyReader, section: LossSection) -> Raster:

@@ -5,17 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from landcarbon.problems import Findings, InputError
+from landcarbon.problems import Findings
 from landcarbon.tiling.maps import MapsByKind, MapSpec
 from landcarbon.tiling.tables import Tables
 from landcarbon.tiling.zones import Zones
-from landcarbon.topics.emissions.table import Carbon, Losses, Period, emission_tables
+from landcarbon.topics.emissions.table import Carbon, Losses, Period, emission_tables, with_total
 from landcarbon.topics.loss import tile as amounts
 from landcarbon.topics.loss.errors import stock_margins
 from landcarbon.topics.loss.inputs import EMISSIONS_MAP, LOSS_MAP, Loss
-from landcarbon.topics.loss.sample import FIELD, LossSample
+from landcarbon.topics.loss.sample import LossSample
 from landcarbon.topics.loss.tile import LossSums
-from landcarbon.topics.stock.errors import Z95
 from landcarbon.topics.stock.inputs import Stock
 
 LEAST_OBSERVED = 1e-4  # of a zone; less is the rounding of its edge
@@ -73,22 +72,23 @@ def tables(
     mapped_ha, factor, area_error = lost.of(amounts.LOST_HA), 1.0, None
     more_columns, carbon, margins = {}, None, None
     if sample:
-        factor, area_error = _correction(sample, mapped_ha[0].sum(), observed_ha[0], findings)
+        factor, area_error = sample.correction(mapped_ha[0].sum(), observed_ha[0], findings)
         more_columns["mapped_ha"] = mapped_ha
     lost = lost._replace(by_zone=lost.by_zone * factor)
     area_ha = lost.of(amounts.LOST_HA)
     if stock:
-        carbon = Carbon(lost.by_zone[..., amounts.STOCK_T_C], lost.by_zone[..., amounts.STOCKED_HA])
         margins = stock_margins(stock, sums.errors, lost.of(amounts.ERROR_WEIGHT))
+    elif loss.default_stock:
+        margins = with_total(lost.by_zone[..., amounts.LOST_HA] @ loss.default_stock.margin_t_c_ha)
+    if loss.factors:
+        carbon = Carbon(lost.by_zone[..., amounts.STOCK_T_C], lost.by_zone[..., amounts.STOCKED_HA])
         more_columns["no_stock_ha"] = np.maximum(area_ha - lost.of(amounts.STOCKED_HA), 0)
     soil_t_c = None
     if loss.soil and loss.soil.after_loss:
         soil_t_c = lost.of(amounts.SOIL_T_C) * (1 - loss.soil.after_loss.value)
 
     def area_margin(amount: int) -> NDArray | None:
-        by_period = lost.of(amount)
-        with_total = np.column_stack([by_period, by_period.sum(axis=1)])
-        return None if area_error is None else area_error * with_total
+        return None if area_error is None else area_error * with_total(lost.of(amount))
 
     losses = Losses(
         periods=lost.periods,
@@ -106,38 +106,21 @@ def tables(
         # Neither ground that the map does not cover nor loss with no stock has emitted nothing.
         blank = is_unobserved[table.index]
         table.loc[blank, table.filter(regex="_t_c").columns] = np.nan
+        if not loss.intervals:
+            table[table.filter(regex="lower|upper").columns] = np.nan
         if stock:
             blank = (table["area_ha"] > 0) & (table["no_stock_ha"] >= (1 - 1e-9) * table["area_ha"])
             table.loc[blank.to_numpy(), table.filter(regex="^(?!soil).*_t_c").columns] = np.nan
     return made
 
 
-def _correction(
-    sample: LossSample, mapped_ha: float, observed_ha: float, findings: Findings
-) -> tuple[float, float]:
-    """The true area over the mapped, and half its 95% interval as a share of it."""
-    path, (true_ha, error_ha) = sample.table.path, sample.lost_ha(mapped_ha, observed_ha)
-    if not (true_ha and mapped_ha):
-        problem = f"the {'map' if true_ha else 'sample'} has no loss, so no area can be corrected"
-        raise InputError(path, FIELD, problem, "Check the classes, and the years")
-    fact = (
-        f"corrects the mapped {mapped_ha:,.0f} ha of loss to {true_ha:,.0f} ± "
-        f"{Z95 * error_ha:,.0f} ha. Every year and zone is scaled alike, but the maps are not"
-    )
-    findings.note(path, FIELD, fact)
-    if not (sample.is_loss & ~sample.is_mapped_loss).any():
-        problem = "no place shows loss that the map missed, so the interval allows for none"
-        findings.warn(path, FIELD, problem, "Sample more of the ground that is mapped as unchanged")
-    return true_ha / mapped_ha, Z95 * error_ha / true_ha
-
-
 def errors_counted(loss: Loss, sample: LossSample | None, stock: Stock | None) -> list[str]:
     is_counted = {
-        "stock": stock and stock.lattices,
+        "stock": (stock and stock.lattices) or loss.default_stock,
         "factors": loss.factors and loss.factors.have_errors,
         "area": sample,
     }
-    return [source for source, counted in is_counted.items() if counted]
+    return [source for source, counted in is_counted.items() if counted and loss.intervals]
 
 
 def record(
@@ -150,6 +133,7 @@ def record(
         "first_year": lost.periods[0][0],
         "last_year": lost.periods[-1][1],
         "canopy_over": loss.canopy.over if loss.canopy else None,
+        "stock": "study" if stock else "IPCC 2019, Table 4.7" if loss.default_stock else None,
         "mapped_ha": lost_ha,
         "unobserved_ha": float(sums.unobserved_ha.region),
         "no_stock_ha": lost_ha - lost.in_region(amounts.STOCKED_HA),
@@ -161,6 +145,8 @@ def record(
             "with no regrowth and no wood products.",
             *loss.factors.counted(),
         ]
+    if loss.default_stock:
+        counted.append("The stock is the IPCC's Tier 1 default, and was not measured here.")
     if loss.soil:
         counted.append("Soil is its whole change over 20 years, and is not in the total.")
     for source, words in (("stock", "stock's"), ("factors", "factors'"), ("area", "area's")):

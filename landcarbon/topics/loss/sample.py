@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landcarbon.inputs.names import fold
-from landcarbon.mapping.area_estimate import Estimate
-from landcarbon.problems import InputError, some
+from landcarbon.problems import Findings, InputError, some
 from landcarbon.study.emission_keys import EARLIEST_LOSS, LossSampleSection
 from landcarbon.study.reader import StudyReader
 from landcarbon.study.reference_sample import ReferenceSample, read_sample
 from landcarbon.topics.loss.coding import FIRST_PERIOD, UNREADABLE, Coding
+from landcarbon.topics.stock.errors import Z95
 
 FIELD = "loss.sample"
+SAME_MAP = 0.05  # how far the loss that a sample's strata imply may be from the mapped
 LOSS, NO_LOSS = "loss", "no loss"
 WORDS = dict.fromkeys((LOSS, "yes", "true"), True) | dict.fromkeys((NO_LOSS, "no", "false"), False)
 
@@ -23,11 +24,38 @@ class LossSample(NamedTuple):
     is_mapped_loss: NDArray  # of each row
     is_loss: NDArray
 
-    def lost_ha(self, mapped_ha: float, observed_ha: float) -> Estimate:
-        """The true area of loss on `observed_ha`, of which the map has `mapped_ha` as lost."""
-        areas = {LOSS: mapped_ha, NO_LOSS: observed_ha - mapped_ha}
+    def correction(
+        self, mapped_ha: float, observed_ha: float, findings: Findings
+    ) -> tuple[float, float]:
+        """The true area of loss over the mapped, and half its 95% interval as a share of it.
+
+        `observed_ha` is all the ground that the map covers, lost or not.
+        """
+        path, areas = self.table.path, {LOSS: mapped_ha, NO_LOSS: observed_ha - mapped_ha}
         strata = np.where(self.is_mapped_loss, LOSS, NO_LOSS).astype(object)
-        return self.table.stratified(areas, strata).total(self.is_loss)
+        design = self.table.stratified(areas, strata)
+        true_ha, error_ha = design.total(self.is_loss)
+        if not (true_ha and mapped_ha):
+            problem = f"the {'map' if true_ha else 'sample'} has no loss, so none can be corrected"
+            raise InputError(path, FIELD, problem, "Check the classes, and the years")
+        implied_ha, its_error_ha = design.total(self.is_mapped_loss)
+        if abs(implied_ha - mapped_ha) > 3 * its_error_ha + SAME_MAP * mapped_ha:
+            problem = (
+                f"its strata imply {implied_ha:,.0f} ha of mapped loss, but the study has "
+                f"{mapped_ha:,.0f}, so the corrected area may be of other ground or years"
+            )
+            findings.warn(
+                path, FIELD, problem, "Its strata must cover the whole region, and no more"
+            )
+        if not (self.is_loss & ~self.is_mapped_loss).any():
+            problem = "no place shows loss that the map missed, so the interval allows for none"
+            findings.warn(path, FIELD, problem, "Sample more of the ground mapped as unchanged")
+        fact = (
+            f"corrects the mapped {mapped_ha:,.0f} ha of loss to {true_ha:,.0f} ± "
+            f"{Z95 * error_ha:,.0f} ha. Every year and zone is scaled alike, but the maps are not"
+        )
+        findings.note(path, FIELD, fact)
+        return true_ha / mapped_ha, Z95 * error_ha / true_ha
 
 
 def read_loss_sample(reader: StudyReader, section: LossSampleSection, coding: Coding) -> LossSample:

@@ -111,7 +111,8 @@ class _Count:
         """Returns each part's AMOUNTS, and its ecological zone."""
         loss, ground, pixels = self._loss, self.ground, parts.pixels
         amounts: dict[int, NDArray] = {LOST_HA: parts.area_ha}
-        period, zone = parts.code - FIRST_PERIOD, 0
+        period = parts.code - FIRST_PERIOD
+        zone: NDArray | int = 0
         if self._stock:
             t_c_ha, known = self._stock_at(self._stock, pixels)
             amounts[STOCKED_HA] = stocked_ha = parts.area_ha * known
@@ -120,7 +121,10 @@ class _Count:
                 amounts[ERROR_WEIGHT] = weight = self._error_weight(self._stock, pixels, stocked_ha)
                 self._weights.add(period, ground.boxes(pixels).holders(self.tile.window), weight)
         if loss.factors and loss.factors.zones and loss.factors.zones.layer:
-            zone = ground.at_centres(loss.factors.zone_of, pixels)  # type: ignore[assignment]
+            zone = ground.at_centres(loss.factors.zone_of, pixels)
+        if loss.default_stock:
+            amounts[STOCKED_HA] = parts.area_ha
+            amounts[STOCK_T_C] = parts.area_ha * loss.default_stock.t_c_ha[zone]
         if soil := loss.soil:
             t_c_ha = np.array(soil.default_t_c_ha)
             t_c_ha = ground.at_centres(soil.reference, pixels) if soil.layer else t_c_ha
@@ -178,6 +182,7 @@ class _Maps:
     def __init__(self, count: _Count, loss: Loss) -> None:
         self._count, self._loss, self._window = count, loss, count.tile.window
         self._cell_ha = count.tile.study_area.areas.hectares(self._window)
+        self._in_region = count.ground.region_ha > 0
         self._sums = np.zeros((*self._window.shape, 3))  # ha lost, t CO2e, and ha with no stock
         if factors := loss.factors:
             # An emission is so much for each tonne of the stock, and so much for each hectare.
@@ -192,12 +197,12 @@ class _Maps:
             t_co2e += amounts[STOCKED_HA] * self._per_ha[zone]
             no_stock_ha = parts.area_ha - amounts[STOCKED_HA]
             spread += (t_co2e, no_stock_ha) if no_stock_ha.any() else (t_co2e,)
-        ground = self._count.ground
-        ground.boxes(parts.pixels).spread(spread, ground.region_ha, self._window, self._sums)
+        boxes = self._count.ground.boxes(parts.pixels)
+        boxes.spread(spread, self._in_region, self._window, self._sums)
 
     def finish(self, sink: Sink) -> None:
         lost_ha, lattice = self._sums[..., 0], self._loss.lattice
-        blank = self._count.ground.region_ha <= 0
+        blank = ~self._in_region
         if self._count.pixels.unobserved_ha.any():
             at = lattice.from_cells.positions(self._window, corners=False)
             cols, rows = lattice.grid.to_cells_unwrapped(at.x[0], at.y[0])
