@@ -11,6 +11,7 @@ from landcarbon.pipeline.job import Job
 from landcarbon.pipeline.outputs import output_names
 from landcarbon.pipeline.plan import Plan
 from landcarbon.problems import some
+from landcarbon.report.avoided import avoided_lines
 from landcarbon.report.emissions import Emissions
 from landcarbon.report.hindcast import hindcast_lines
 from landcarbon.report.text import aligned, printable
@@ -109,13 +110,16 @@ def _stock_parts(job: Job, pools: str, headline: Headline) -> list[str]:
     about = [f"{headline.unit.carbon} of {POOL_WORDS[pools]} carbon, whole region"]
     if job.land_cover and not (job.future or job.capacity):
         return [*about, aligned(headline.stocks())]
-    if pools != "total" and len(tables["events"]):
+    if pools != "total" and tables["events"]["debris_tg_c"].any():
         about[-1] += ", plus the dead wood that a scenario's events leave"
     about += [] if job.region.mask else [NO_MASK]
     keys = [KEY] * ("differences" in tables) + [LIVING_KEY] * bool(headline.living)
     parts = ["\n".join(about), "\n".join([aligned(headline.totals()), *keys])]
     if events := headline.events():
         parts.append(aligned(events, 2))
+    if job.future and not marked:
+        causes = {kind.name: kind.cause for kind in job.future.growth.event_types}
+        parts += ["\n".join(lines)] if (lines := avoided_lines(tables, causes, pools)) else []
     if marked:
         parts.append(UNQUOTABLE)
     if "capacity" in tables:

@@ -6,6 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from landcarbon.report.avoided import avoided_lines, scenarios_with
 from landcarbon.report.living import differs_much, living_differences
 from landcarbon.report.units import TERAGRAMS, TONNES
 from landcarbon.report.web.amounts import Amount, hectares, percent
@@ -141,12 +142,20 @@ def _scenarios(run: Run) -> list[Block]:
     ends = differences[
         (differences["year"] == last) & (differences["compare_with"] == run.scenarios[0])
     ]
+    causes = {name: kind["cause"] for name, kind in run.event_types.items()}
+    ends = ends[~ends["scenario"].isin(scenarios_with(run.tables, causes, "planting"))]
     gains = any(run.amount(row, "on_site").value > 0 for row in ends.itertuples())
+    avoided = " ".join(avoided_lines(run.tables, causes, run.record["pools"]))
     notes = (
         Note(text) for text in (more, _doubt_of_gains(run) * bool(gains and run.curves)) if text
     )
     counting = ", counting the new dead wood that its events leave" * run.adds_dead_wood
-    return [f"By {last}, under each scenario{counting}:", Bullets(lines), *notes]
+    return [
+        f"By {last}, under each scenario{counting}:",
+        Bullets(lines),
+        avoided.replace("CO2e", "CO₂-e") or None,
+        *notes,
+    ]
 
 
 def _doubt_of_gains(run: Run) -> str:

@@ -29,8 +29,13 @@ from landcarbon.topics.future.gap_model import loggings_of
 from landcarbon.topics.future.gap_stands import not_selective
 from landcarbon.topics.future.inputs import PROTECTION
 from landcarbon.topics.future.scenario import RasterOrders, Scenario
-from landcarbon.topics.future.scenario_checks import limit_spans, report_caveats, report_fires
-from landcarbon.topics.history.event_rasters import read_event_rasters
+from landcarbon.topics.future.scenario_checks import (
+    limit_spans,
+    report_caveats,
+    report_fires,
+    report_interpolated_stock,
+)
+from landcarbon.topics.history.event_rasters import read_event_rasters, same_pixels
 from landcarbon.topics.history.events import (
     IGNORED,
     event_features,
@@ -68,6 +73,7 @@ def read_scenarios(reader: StudyReader, parameters: Parameters, horizon: int) ->
                     f"{field}.compare_with", problem, suggest(section.compare_with, others)
                 )
             scenarios.append(_scenario(reader, name, parameters, horizon))
+    report_interpolated_stock(reader, scenarios)
     report_fires(reader, scenarios, parameters)
     report_caveats(reader, scenarios, parameters)
     return scenarios
@@ -139,9 +145,7 @@ def _scenario(reader: StudyReader, name: str, parameters: Parameters, horizon: i
 
 def _is_history_too(reader: StudyReader, section: ScenarioEvents, field: str) -> bool:
     """Whether the history has the same dated pixels, and so holds those of the study year."""
-    is_dated = not (section.year or section.year_span)
-    places = {(one.path, one.band, one.variable) for one in reader.study.history}
-    if is_shared := is_dated and (section.path, section.band, section.variable) in places:
+    if is_shared := any(same_pixels(section, one) for one in reader.study.history):
         fact = f"the raster is history up to {reader.study.study.year}, and acts here after that"
         reader.findings.note(reader.file, field, fact)
     return is_shared

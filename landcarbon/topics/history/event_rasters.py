@@ -65,6 +65,13 @@ def read_event_rasters(
     return events
 
 
+def same_pixels(*sections: RasterKeys) -> bool:
+    """Whether these sections read one raster, and all take their dates from it."""
+    places = {(getattr(one, "path", None), one.band, one.variable) for one in sections}
+    own_date = any(getattr(one, key, None) for one in sections for key in ("year", "year_span"))
+    return len(places) == 1 and not own_date
+
+
 def _dated_files(reader: StudyReader, named: str, field: str) -> dict[str, int | None]:
     files, path = find_tiles(named, field, reader.findings), Path(named)
     if is_url(named):

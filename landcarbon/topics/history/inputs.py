@@ -94,6 +94,7 @@ class History:
     rasters: Sequence[RasterEvents]
     sources: Mapping[str, Sequence[int]]  # the types that each field of the study file gives
     with_own_emission: frozenset[str]  # the types whose past_emission the study sets
+    continued: frozenset[str]  # the fields whose later events count in a scenario, or as [loss]
 
     @property
     def has_deforestation(self) -> bool:

@@ -92,7 +92,7 @@ def disturbance_table(
 
 def review(history: History, sums: HistorySums, findings: Findings) -> None:
     for field, ha in sums.late_events_ha.items():
-        if ha > 0:
+        if ha > 0 and field not in history.continued:
             when = f"in the future, after {spelt('study.year')} {history.year}"
             problem = f"events {when}, on {ha:,.0f} ha are left out"
             findings.warn(history.file, field, problem, f"Check {spelt('study.year')}")
