@@ -229,7 +229,7 @@ def swept(
     subdivide = None
     while True:
         parts = sweep.Parts(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
-        shapes = sweep.Trapezoids(np.empty((room * with_shapes, 7)), np.zeros(1, np.int64))
+        shapes = sweep.Trapezoids(np.empty((8 * room * with_shapes, 7)), np.zeros(1, np.int64))
         count, windings = sweep.sweep_cells(
             clipped, ends, width, parts, subdivide, shapes if with_shapes else None
         )

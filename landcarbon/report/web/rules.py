@@ -19,7 +19,7 @@ def scenario_methods(run: Run) -> Iterator[Block]:
         site = "scaled to its site" if run.scales_curves else "whatever it held before"
         site += ", up to its capacity" * (run.capacity_rule == "limit")
         text += (
-            "An event moves shares of each pool to the fates in the table below, and cleared "
+            "An event moves shares of each pool to the fates in the table below, and disturbed "
             f"ground regrows along its curve, {site}. "
         )
         causes = {run.event_types[name]["cause"] for name in run.acting_events}

@@ -1,12 +1,15 @@
 """Deforestation and planting, as events and as a rule, against sums done by hand."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from affine import Affine
 
 from landcarbon.forest.orders import FireRegime
 
 from support.plain_simulation import Points
-from support.studies import CELL_HA, FROM_STOCK, cells, eq1, ramp
+from support.plot_studies import LAYERS, PLOTS, ROWS, write_plots
+from support.studies import CELL_HA, FROM_STOCK, ON_GRID, cells, command, eq1, ramp
 
 CO2_PER_C = 44 / 12
 LIVING = FROM_STOCK.replace('units = "tC/ha"', 'units = "tC/ha"\npools = "living"')
@@ -67,6 +70,7 @@ def test_clearing_rules(folder):
     expected = (1 - cleared) * (stock + eq1(65) - eq1(60))
     np.testing.assert_allclose(outcome.map("risky_2015"), expected, 1e-6, 1e-4)
     assert outcome.row("events", scenario="risky").area_ha == pytest.approx(5 * CELL_HA)
+    assert "By 2030, protection avoids" in outcome.stdout
     assert "runs out in 2021, so 29 of the 60 ha" in outcome.stderr
 
     np.testing.assert_allclose(outcome.map("parked_2030"), protected * [[1], [0.4], [0.4]], 1e-6)
@@ -225,6 +229,65 @@ def test_a_rule_continues_the_rate_of_observed_loss(folder):
     # Three cells were lost in the five years from the stock's, 2010, to the last on the map.
     outcome = folder.run(LIVING, GROWTH, loss, rule)
     assert outcome.row("events", scenario="usual").area_ha == pytest.approx(10 * 3 * CELL_HA / 5)
+
+
+@pytest.mark.parametrize("rule", ["limit", "scale"])
+def test_planted_pixels_grow_by_their_capacity_in_a_tile_with_no_forest(folder, rule):
+    stock, capacity = np.full((1, 520), np.nan), np.full((1, 520), 600.0)
+    stock[0, 0], capacity[0, 519] = 300, 60
+    marked = np.zeros((5, 5 * 520), "uint8")
+    marked[0, -7:] = 1  # two pixels in one cell, and five in the last
+    folder.raster("stock.tif", stock)
+    folder.raster("capacity.tif", capacity)
+    folder.raster("marked.tif", marked, ON_GRID * Affine.scale(0.2))
+    outcome = folder.run(
+        LIVING + 'capacity = "capacity.tif"\n',
+        GROWTH + f'capacity = "{rule}"',
+        """
+        [capacity]
+        layer = "capacity"
+        units = "tC/ha"
+        pools = "living"
+        [scenarios.trees]
+        events = { path = "marked.tif", type = "planting", year = 2010 }
+        """,
+        flags=["--tile-size", 512],
+    )
+    t_c_ha = np.array([eq1(20), 60] if rule == "limit" else [eq1(20) / 2, eq1(20) / 20])
+    assert tonnes(outcome, "differences", "net", "trees") == pytest.approx(t_c_ha @ [0.5, 1.25])
+    np.testing.assert_allclose(outcome.map("trees_2030")[0, -2:], t_c_ha * [0.08, 0.2], 1e-6)
+
+
+def test_a_model_gives_no_stock_to_land_that_was_deforested(folder):
+    write_plots(folder, where=ROWS > 1)
+    folder.polygons("cleared.gpkg", [cells(0, 0, 30, 1.5)])
+    history = '[[history]]\npath = "cleared.gpkg"\ntype = "deforestation"\nyear = 1990'
+    outcome = folder.run(LAYERS, PLOTS, '[model]\npredictors = ["rain"]', history)
+    assert outcome.row().area_ha == 22.5 * 30 * CELL_HA
+    assert outcome.row("disturbance", scenario="history").area_ha == 1.5 * 30 * CELL_HA
+
+
+def test_the_gap_model_refuses_both(folder):
+    folder.raster("stock.tif", ramp(3, 4))
+    scenarios = """
+        [scenarios]
+        a.deforestation = { ha_per_year = 5 }
+        b.events = { type = "planting", year = 2020 }
+    """
+    messages = folder.refused(LIVING, '[projection]\ncurve = "dipterocarp"', scenarios)
+    assert messages.count("knows only selective logging") == 2
+
+
+def test_one_hectare_cleared_or_planted(tmp_path):
+    def final(*flags):
+        assert command("stand", "--years", 30, "--out", tmp_path, *flags).status == 0
+        series = pd.read_csv(tmp_path / "tables" / "series.csv")
+        return series[series.year == 30].living_t_c_ha.tolist()
+
+    assert final("--event", "planting:10") == pytest.approx([0, eq1(20)])
+    cleared = final("--event", "deforestation", "--event", "deforestation,clearcut:2,planting:5")
+    assert cleared[1:] == pytest.approx([0, eq1(25)])
+    assert "the hectare has a stand" in command("stand", "--event", "planting", "--age", 9).stderr
 
 
 def test_rules_that_cannot_work_are_refused(folder):

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from affine import Affine
 
+from support.plot_studies import PLOTS
 from support.studies import FROM_STOCK, NORTH, WEST, cells
 
 FINE, PIXEL_HA = Affine(50, 0, WEST, 0, -50, NORTH), 0.25
@@ -57,6 +59,35 @@ def test_lost_pixels_have_their_own_area_and_stock_at_any_tile_size(folder):
             assert outcome.row(zone=zone)[column] == pytest.approx(
                 plain.row(zone=zone)[column], 1e-8
             )
+
+
+def test_a_plot_has_the_past_of_its_own_pixel(folder):
+    folder.raster("grid.tif", np.zeros((4, 8), "uint8"))
+    years, (rows, cols) = np.zeros((20, 40), "int16"), np.indices((4, 8)).reshape(2, -1)
+    years[2::5, 2:20:5] = 2000  # the middle pixel of each cell in the west
+    folder.raster("years.tif", years, FINE)
+    folder.plots(cols, rows, np.where(cols < 4, 50, 200) * (1 + 1e-4 * rows))
+    history = '[[history]]\npath = "years.tif"\ntype = "clearcut"'
+    model = '[grid]\nlike = "grid.tif"\n[model]\npredictors = ["last_disturbance"]'
+    current = folder.run(model, PLOTS, history).map("current")
+    np.testing.assert_allclose(current, np.tile(np.repeat([194, 200], 4), (4, 1)), 2e-3)
+
+
+def test_neibas_loss_by_year_on_a_grid_of_250_m(folder, real_data):
+    neiba = real_data / "loss_neiba"
+    with rasterio.open(neiba / "treecover2000.tif") as file:
+        # A made-up stock of 1 t C/ha under closed canopy, so that tonnes are hectares.
+        stock = np.where(file.read(1) > 30, 1, np.nan)
+        folder.raster("stock.tif", stock, file.transform, file.crs, nodata=np.nan)
+    # Its years are moved on by ten, to follow the study's.
+    events = f"{{ path = '{neiba / 'lossyear.tif'}', offset = 2010, type = 'deforestation' }}"
+    study = FROM_STOCK.replace('like = "stock.tif"', f"region = '{neiba / 'area.gpkg'}'")
+    level = '{ asymptote = 1e-9, rate = 1, shape = 1, pools = "total" }'
+    growth = f"[age]\ndefault = 60\n[projection]\nyears = [2033]\ncurve = {level}"
+    series = folder.run(study, growth, f"[scenarios.s]\nevents = {events}").table("series")
+    lost_ha = series[series.scenario == "s"].set_index("year").emitted_tg_c.diff() * 1e6
+    expected = pd.read_csv(neiba / "expected_by_year_cover_over_30.csv")
+    np.testing.assert_allclose(lost_ha[expected.year + 10], expected.loss_ha, 1e-3, 5e-4)
 
 
 def test_a_faulty_value_in_a_scenario_stops_the_run(folder):
