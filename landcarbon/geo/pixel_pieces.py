@@ -93,16 +93,14 @@ class PixelPieces:
         }
         parts = overlay({**self._outlines, **stripes}, block)
         places = [view.locate(parts) for view in views]
-        rows = places[of_cells][0] + (views[of_cells].window.row - window.row)
-        cols = places[of_cells][1] + (views[of_cells].window.col - window.col)
-        keep = (rows >= 0) & (rows < window.height) & (cols >= 0) & (cols < window.width)
+        cell = _cells_of(window, views[of_cells].window)[places[of_cells]]
         area_ha = parts.share * self._areas.hectares(block).reshape(-1)[parts.cell]
-        keep &= area_ha > 0  # a world map's corners are off the Earth
+        keep = (cell >= 0) & (area_ha > 0)  # a world map's corners are off the Earth
         return Pieces(
-            cell=rows * window.width + cols,
+            cell=cell,
             cover=parts.cover,
             area_ha=area_ha,
-            values=[pixels[places[k]] for pixels, k in zip(blocks, of_rasters, strict=True)],
+            values=[pixels.take(places[k]) for pixels, k in zip(blocks, of_rasters, strict=True)],
             members={name: parts.members[name] for name in self._outlines},
         ).only(keep)
 
@@ -140,17 +138,16 @@ class _View:
     middles: tuple[NDArray, NDArray] | None = None
     reach: int = 0  # how many rows or columns from those a piece can lie
 
-    def locate(self, parts: Overlay) -> tuple[NDArray, NDArray]:
-        """The row and column in `window` of each part."""
+    def locate(self, parts: Overlay) -> NDArray:
+        """The pixel that each part is in, counted along the rows of `window`."""
         if self.middles is None:
-            return np.divmod(parts.cell, self.window.width)
-        period = 2 * self.reach + 1
-        places = []
+            return parts.cell
+        period, places = 2 * self.reach + 1, []
         for axis, middle in enumerate(self.middles):
             label = (parts.members[self, axis].sign() @ np.arange(period)).astype(np.int32)
-            first = middle[parts.cell] - self.reach
-            places.append(first + (label[parts.cover] - first) % period)
-        return places[0], places[1]
+            first = middle.take(parts.cell) - self.reach
+            places.append(first + (label.take(parts.cover) - first) % period)
+        return places[0] * self.window.width + places[1]
 
 
 class _Lattice:
@@ -196,6 +193,14 @@ class _Lattice:
             labels = np.arange(len(shapes)) % period
             stripes.append(Outlines(self.base, areas.evened(shapes), labels, period))
         return stripes
+
+
+def _cells_of(window: Window, view: Window) -> NDArray:
+    """For each cell of `view` in turn, its number in `window`, or -1 if it lies outside."""
+    rows, cols = view.indices()
+    rows, cols = rows - window.row, cols - window.col
+    inside = (rows >= 0) & (rows < window.height) & (cols >= 0) & (cols < window.width)
+    return np.where(inside, rows * window.width + cols, -1).astype(np.int32).ravel()
 
 
 def _around(rows: NDArray, cols: NDArray, margin: int) -> Window | None:

@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+
+from landcarbon.arrays import summed_matrix
 
 
 class Estimate(NamedTuple):
@@ -34,13 +37,20 @@ class StratifiedSample:
     def total(self, per_ha: NDArray) -> Estimate:
         """The total over all strata of an amount that is known for each row.
 
-        For the area of a class, `per_ha` is true where the reference has that class. Units are
-        taken to be a negligible share of their stratum, which errs towards a wider interval.
+        For the area of a class, `per_ha` is true where the reference has that class.
         """
-        strata = len(self.stratum_ha)
-        units = np.bincount(self.stratum, self.count, strata)
-        mean = np.bincount(self.stratum, self.count * per_ha, strata) / units
-        squares = self.count * (per_ha - mean[self.stratum]) ** 2
-        variance = np.bincount(self.stratum, squares, strata) / (units - 1)
-        error = np.sqrt(self.stratum_ha**2 @ (variance / units))
-        return Estimate(float(self.stratum_ha @ mean), float(error))
+        error = self.standard_errors(sparse.csr_array(np.asarray(per_ha, float)[None]))[0]
+        return Estimate(float(self.row_ha @ per_ha), float(error))
+
+    def standard_errors(self, per_ha: sparse.csr_array) -> NDArray:
+        """Of several totals at once, from totals × rows.
+
+        Units are taken to be a negligible share of their stratum, which can only widen an interval.
+        """
+        shape = len(self.stratum), len(self.stratum_ha)
+        counts = summed_matrix(self.count.astype(float), np.arange(shape[0]), self.stratum, shape)
+        units = counts.sum(axis=0)
+        sums, squares = ((values @ counts).toarray() for values in (per_ha, per_ha.power(2)))
+        spread = squares - sums**2 / units
+        spread[spread < 1e-12 * squares] = 0  # rounding, in a stratum whose units all agree
+        return np.sqrt(spread / (units - 1) / units @ self.stratum_ha**2)

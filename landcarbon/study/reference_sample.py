@@ -75,7 +75,10 @@ def read_sample(reader: StudyReader, section: SampleSection, field: str) -> Refe
             raise InputError(table.path, f"{field}.count", problem, "Give counts, not shares")
     if section.stratum_size:
         shares = _shares(table, section.stratum_size, strata, f"{field}.stratum_size")
-    return ReferenceSample(section.path, field, mapped, reference, count, strata, shares)
+    sample = ReferenceSample(section.path, field, mapped, reference, count, strata, shares)
+    if shares:
+        sample.stratified(shares)  # to refuse a thin or misspelt stratum before the run
+    return sample
 
 
 def _classes(table: Table, column: str, field: str) -> NDArray:

@@ -125,3 +125,11 @@ def test_bighorn_agrees_with_its_own_plots_and_polygons(real_data, tmp_path, mon
     assert zones.in_region_ha[0] == pytest.approx(450_179, rel=1e-4)
     # 52,289 forest cells have their centres inside the boundary.
     assert zones.area_ha[0] == pytest.approx(52_289 * 6.25, rel=1e-3)
+
+
+def test_the_frontiers_sample_corrects_its_map(tmp_path):
+    total = run("land_cover", tmp_path).row("emission_totals")
+    true_t_c = 206_640  # above ground, as scripts/make_frontier.py prints it
+    margin = (total.area_upper_ha - total.area_ha) * 136  # t C/ha, from forest to pasture
+    assert total.above_ground_t_c == pytest.approx(true_t_c, abs=margin)
+    assert total.mapped_t_co2e < 0.9 * total.emitted_t_co2e

@@ -130,8 +130,8 @@ def _by_zone(run: Run, emissions: Emissions) -> Iterator[Block]:
             for row in shown.head(MOST_ZONES).itertuples()
         ]
         note = left_out(len(rows), len(zones), "zones, the largest", "tables/emission_totals.csv")
-        if "area_estimates" in run.tables:
-            note += "Zones are as mapped, so they do not add up to the corrected region."
+        if "mapped_ha" in zones:
+            note += "The sample corrects each zone as if the map erred alike everywhere."
         yield table(f"By zone, {emissions.years(emissions.total)}: {name}", header, rows, 1, note)
     if more := left_out(MOST_SETS, len(sets), "zone sets", "tables/emission_totals.csv"):
         yield Note(more)

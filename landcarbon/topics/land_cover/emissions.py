@@ -6,7 +6,7 @@ which is why its error cancels where it gains as much ground as it loses.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -119,7 +119,7 @@ def emission_tables(
     """`rows` are the transitions of every zone, from each map to the next."""
     totals = mapped = _Totals(cover, factors, zones, rows)
     if sample:
-        totals = _Totals(cover, factors, zones, _corrected(rows, sample))
+        totals = _Totals(cover, factors, zones, pd.concat([rows, sample.corrections()]))
     kinds, per_ha = totals.kinds, totals.kinds.per_hectare()
     stock = cover.classes.stock_t_c_ha
     lost_t_c_ha = stock[kinds.before] - stock[kinds.after]
@@ -129,10 +129,13 @@ def emission_tables(
         "gain_t_c": np.maximum(-lost_t_c_ha, 0),
     }
     columns = {name: totals.of_kinds(values) for name, values in per_ha.items()}
+    for name in ("area_ha", "loss_t_c", "gain_t_c"):  # a correction can overshoot a small amount
+        columns[name] = np.maximum(columns[name], 0)
     if cover.has_soil:
         columns["soil_t_c"] = -mapped.of_rows(rows["soil_t_c"])
+    if cover.errors_counted:
+        columns |= _limits(totals, columns, sample)
     if cover.intervals:
-        columns |= _limits(totals, columns, sample, _zone_shares(rows))
         columns |= _soil_limits(cover, mapped, rows)
     if sample:
         columns["mapped_ha"] = mapped.of_kinds(1.0 * (mapped.kinds.before != mapped.kinds.after))
@@ -146,53 +149,28 @@ def emission_tables(
     return laid_out(zones, periods, columns)
 
 
-def _zone_shares(rows: pd.DataFrame) -> NDArray:
-    """Each ecological zone's share of the region's change, or of its ground if there is none."""
-    region = rows[rows["zone"] == 0]
-    changed = region[region["before"] != region["after"]]
-    region = changed if len(changed) else region
-    area_ha = np.bincount(region["ecological_zone"], region["area_ha"])
-    return area_ha / area_ha.sum()
-
-
-def _corrected(rows: pd.DataFrame, sample: SampledChange) -> pd.DataFrame:
-    """With the sample's transitions in place of the region's. Zones keep the map's."""
-    estimated = sample.transitions().assign(zone=0)
-    parts = [
-        estimated.assign(ecological_zone=number, area_ha=estimated["area_ha"] * share)
-        for number, share in enumerate(_zone_shares(rows))
-    ]
-    return pd.concat([*parts, rows.loc[rows["zone"] > 0, parts[0].columns]])
-
-
-def _limits(
-    totals: _Totals, columns: Columns, sample: SampledChange | None, zone_shares: NDArray
-) -> Columns:
+def _limits(totals: _Totals, columns: Columns, sample: SampledChange | None) -> Columns:
     kinds, estimate = totals.kinds, columns[EMITTED]
     squares, limits = np.zeros((2, *estimate.shape)), {}  # below and above
-    has_error = np.zeros(estimate.shape, bool)
     for shifts in kinds.factor_shifts():
         squares += np.sort([totals.of_kinds(shift) for shift in shifts.T], axis=0) ** 2
-        has_error[:] = True
     for shift, is_known in kinds.class_shifts():
         moved = totals.of_kinds(shift)
         squares += moved**2 if is_known else np.where(np.abs(moved) > 1e-6, np.nan, 0)
-        has_error[:] = True
     if sample:
-        before, after = sample.classes[:-1].ravel(), sample.classes[1:].ravel()
-        per_ha = np.zeros(len(before))
-        for number, share in enumerate(zone_shares):
-            zone = np.full(len(before), number)
-            in_zone = replace(kinds, before=before, after=after, ecological_zone=zone)
-            per_ha += share * in_zone.per_hectare()[EMITTED]
-        squares[:, 0] += sample.margins(per_ha.reshape(sample.classes[1:].shape)) ** 2
-        has_error[0] = True
-        margin_ha = np.full(estimate.shape, np.nan)
-        margin_ha[0] = sample.margins(sample.classes[:-1] != sample.classes[1:])
+        true, mapped = (_per_line(kinds, lines) for lines in (sample.truths, sample.errors))
+        margin, margin_ha = (sample.margins(error, len(estimate)) for error in true - mapped)
+        squares += margin**2
         limits["area_lower_ha"] = np.maximum(columns["area_ha"] - margin_ha, 0)
         limits["area_upper_ha"] = columns["area_ha"] + margin_ha
-    below, above = np.where(has_error, np.sqrt(squares), np.nan)
+    below, above = np.sqrt(squares)
     return limits | {"lower_t_co2e": estimate - below, "upper_t_co2e": estimate + above}
+
+
+def _per_line(like: Kinds, lines: pd.DataFrame) -> NDArray:
+    """For each line of transitions, what a hectare emits and whether it changes class."""
+    kind, kinds = kinds_of(like.cover, like.factors, lines)
+    return np.array([kinds.per_hectare()[EMITTED], kinds.before != kinds.after])[:, kind]
 
 
 def _soil_limits(cover: LandCover, totals: _Totals, rows: pd.DataFrame) -> Columns:

@@ -108,9 +108,8 @@ def tables(cover: LandCover, zones: Zones, sums: LandCoverSums) -> Tables:
     made["transitions_overall"] = _transitions(cover, zones, rows[~in_period])
     rows = rows[in_period]
     if cover.sample:
-        region = rows[rows["zone"] == 0]
-        sample = sampled_change(cover.sample, cover.classes, region, len(cover.periods))
-        made["area_estimates"] = area_estimates(sample, cover.classes, region, cover.years)
+        sample = sampled_change(cover.sample, cover.classes, rows)
+        made["area_estimates"] = area_estimates(sample, cover.classes, rows, cover.years)
     return made | emission_tables(cover, cover.factors, zones, rows, sample)
 
 

@@ -70,7 +70,8 @@ def map_land_cover(
             masked_loss_t_c = float(np.fmax(stocks[:-1] - stocks[1:], 0).sum(0) @ masked.area_ha)
         pieces = pieces.only(inside & counts[pieces.cell])
         classes = np.array([cover.classes.numbers(codes) for codes in pieces.values])
-        means.add(pieces, stock_t_c_ha[classes])
+        if means.sums and len(pieces.cell):
+            means.add(pieces, stock_t_c_ha.take(classes))
         groups, no_soil_ha = _grouped(tile, cover, pieces, classes)
         unknown_ha = dict(_unknown(cover, pieces, classes))
         sums = LandCoverSums(*_tallies(cover, groups), unknown_ha, masked_loss_t_c, no_soil_ha)
@@ -96,16 +97,15 @@ class _CellMeans:
 
     def add(self, pieces: Pieces, t_c_ha: NDArray) -> None:
         """`t_c_ha` is years × pieces."""
-        for number in range(len(self.cover.years)):
-            self._add(self.cover.stock_map(number), pieces, t_c_ha[number])
-        for pair in self.cover.pairs:
-            self._add(self.cover.change_map(pair), pieces, t_c_ha[pair[1]] - t_c_ha[pair[0]])
-
-    def _add(self, name: str, pieces: Pieces, values: NDArray) -> None:
-        if name in self.sums:
-            t_c, area_ha = self.sums[name]
-            t_c += group_sums(pieces.cell, pieces.area_ha, len(t_c), values)
-            area_ha += group_sums(pieces.cell, pieces.area_ha * ~np.isnan(values), len(t_c))
+        cover, first = self.cover, pieces.cell.min()
+        cell = pieces.cell - first  # a block lies in a few rows of the tile
+        count = int(cell.max()) + 1
+        maps = {cover.stock_map(year): values for year, values in enumerate(t_c_ha)}
+        maps |= {cover.change_map((a, b)): t_c_ha[b] - t_c_ha[a] for a, b in cover.pairs}
+        for name, sums in self.sums.items():
+            t_c, area_ha = sums[:, first : first + count]
+            t_c += group_sums(cell, pieces.area_ha, count, maps[name])
+            area_ha += group_sums(cell, pieces.area_ha, count, maps[name], limits=(1, 1))  # not NaN
 
 
 def _grouped(

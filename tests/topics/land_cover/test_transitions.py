@@ -145,7 +145,11 @@ def test_a_sample_corrects_areas_as_in_olofsson_2014(folder, real_data):
     sample = (
         'sample = { path = "sample.csv", map = ["a", "b"], reference = ["c", "d"], count = "n" }'
     )
-    outcome = folder.run(LIKE, section(more=sample))
+    # The top row holds all of the mapped change, and 5 of the 320 pixels of stable forest.
+    folder.polygons(
+        "zones.gpkg", [cells(0, 0, 480, 12), cells(0, 12, 480, 300)], name=["top", "rest"]
+    )
+    outcome = folder.run(LIKE, section(more=sample), '[zones]\nrows = "zones.gpkg"')
     row = outcome.row("area_estimates", from_class=FOREST, to_class=CROP)
     assert (row.mapped_ha, row.area_ha) == pytest.approx((18_000, 21_158), abs=0.5)
     assert row.upper_ha - row.area_ha == pytest.approx(6158, abs=1)
@@ -155,6 +159,10 @@ def test_a_sample_corrects_areas_as_in_olofsson_2014(folder, real_data):
     # The two areas' errors are nearly independent.
     margin = np.hypot(6158, 3756) * 90 * CO2
     assert total.upper_t_co2e - total.emitted_t_co2e == pytest.approx(margin, rel=0.01)
+    top, rest = (outcome.row("emission_totals", zone=name) for name in ("top", "rest"))
+    assert top.area_ha == pytest.approx(18_000 * 66 / 75 + 13_500 * 55 / 75 + 4500 / 165)
+    assert top.emitted_t_co2e + rest.emitted_t_co2e == pytest.approx(total.emitted_t_co2e)
+    assert rest.mapped_t_co2e == 0 < rest.upper_t_co2e - rest.emitted_t_co2e < margin
 
 
 def test_every_class_with_no_row_is_listed(folder):
