@@ -143,8 +143,10 @@ def emission_tables(
     # Where the two maps share no ground, nothing is known, which is not the same as no change.
     unknown = mapped.of_rows(rows["area_ha"]) <= 0
     unknown[:, -1] = unknown[:, :-1].any(axis=1)
+    no_soil = unknown | (mapped.of_rows(rows["soil_ha"]) <= 0)
     for name in set(columns) - {"area_ha"}:
-        columns[name] = np.where(unknown, np.nan, columns[name])
+        blank = no_soil if name.startswith("soil") else unknown
+        columns[name] = np.where(blank, np.nan, columns[name])
     periods = [(cover.years[a] + 1, cover.years[b]) for a, b in cover.periods]
     return laid_out(zones, periods, columns)
 

@@ -48,7 +48,7 @@ def table_names(cover: LandCover) -> list[str]:
 
 def class_rows(cover: LandCover, sums: LandCoverSums) -> pd.DataFrame:
     """The area and soil of each class in each zone and year, all three as numbers from 0."""
-    rows = _frame(sums.stocks, ["zone", "year", "class"], ["area_ha", "soil_t_c"])
+    rows = _frame(sums.stocks, ["zone", "year", "class"], ["area_ha", "soil_ha", "soil_t_c"])
     return rows[rows["class"] < len(cover.classes)]
 
 
@@ -56,7 +56,7 @@ def transition_rows(cover: LandCover, sums: LandCoverSums) -> tuple[pd.DataFrame
     """Those of ground that both maps have, and those of ground that only one has."""
     keys = ["zone", "pair", "before", "after", "ecological_zone"]
     shifts = [f"soil_shift_{k}" for k in range(len(cover.soil.errors) if cover.soil else 0)]
-    rows = _frame(sums.transitions, keys, ["area_ha", "soil_t_c", *shifts])
+    rows = _frame(sums.transitions, keys, ["area_ha", "soil_ha", "soil_t_c", *shifts])
     mapped = (rows[["before", "after"]] < len(cover.classes)).sum(axis=1)
     return rows[mapped == 2], rows[mapped == 1]
 
@@ -122,10 +122,12 @@ def add_limits(cover: LandCover, totals: pd.DataFrame, stocks: pd.DataFrame) -> 
 
 
 def missing_soil(cover: LandCover, sums: LandCoverSums) -> Missing:
-    zone, year, _ = sums.stocks.keys.T
-    ground_ha = sums.stocks.values[(zone == 0) & (year == 0), 0].sum()
+    """The region's ground that a layer of soil has no value for."""
     layer = cover.soil.soil.layer if cover.soil else None
-    return Missing(layer or "", "soil", sums.no_soil_ha, ground_ha)
+    rows = class_rows(cover, sums)
+    rows = rows[(rows["zone"] == 0) & (rows["year"] == cover.years.index(cover.study_year))]
+    area_ha, soil_ha = rows[["area_ha", "soil_ha"]].sum()
+    return Missing(layer or "", "soil", max(area_ha - soil_ha, 0) if layer else 0, area_ha)
 
 
 def record(cover: LandCover) -> dict[str, Any]:
@@ -169,8 +171,7 @@ def _stock_tables(cover: LandCover, zones: Zones, rows: pd.DataFrame) -> Tables:
         t_c_ha = classes.t_c_ha[pool][number] if pool in classes.t_c_ha else np.nan
         amounts[f"{pool}_t_c"] = area_ha * t_c_ha
     amounts["stock_t_c"] = area_ha * classes.stock_t_c_ha[number]
-    amounts["soil_t_c"] = rows["soil_t_c"].to_numpy() if cover.has_soil else area_ha * np.nan
-    amounts["with_soil_t_c"] = amounts["stock_t_c"] + amounts["soil_t_c"]
+    amounts["soil_t_c"] = rows["soil_t_c"].to_numpy()
     labels = {
         "year": np.array(cover.years)[rows["year"]],
         "class": classes.codes[number],
@@ -185,6 +186,12 @@ def _stock_tables(cover: LandCover, zones: Zones, rows: pd.DataFrame) -> Tables:
         margin_t_c = Z95 * np.sqrt(variance)
     sums["lower_t_c"] = np.maximum(sums["stock_t_c"] - margin_t_c, 0)
     sums["upper_t_c"] = sums["stock_t_c"] + margin_t_c
+    for columns, soil_ha in (
+        (amounts, rows["soil_ha"]),
+        (sums, np.bincount(place, rows["soil_ha"], count)),
+    ):
+        columns["soil_t_c"] = np.where(soil_ha > 0, columns["soil_t_c"], np.nan)
+        columns["with_soil_t_c"] = columns["stock_t_c"] + columns["soil_t_c"]
     for name in list(sums)[1:]:
         sums[name] = np.where(sums["area_ha"] > 0, sums[name], np.nan)
     zone, year = np.divmod(np.arange(count), len(cover.years))
@@ -196,7 +203,7 @@ def _stock_tables(cover: LandCover, zones: Zones, rows: pd.DataFrame) -> Tables:
 
 def _transitions(cover: LandCover, zones: Zones, rows: pd.DataFrame) -> pd.DataFrame:
     keys, classes = ["zone", "pair", "before", "after"], cover.classes
-    rows = rows.groupby(keys, as_index=False)[["area_ha", "soil_t_c", EMITTED]].sum()
+    rows = rows.groupby(keys, as_index=False)[["area_ha", "soil_ha", "soil_t_c", EMITTED]].sum()
     zone, pair, before, after = (rows[key].to_numpy() for key in keys)
     years, area_ha = np.array(cover.years)[np.array(cover.pairs)[pair]], rows["area_ha"].to_numpy()
     columns = {
@@ -206,7 +213,7 @@ def _transitions(cover: LandCover, zones: Zones, rows: pd.DataFrame) -> pd.DataF
         "to_class": classes.codes[after],
         "area_ha": area_ha,
         "change_t_c": area_ha * (classes.stock_t_c_ha[after] - classes.stock_t_c_ha[before]),
-        "soil_change_t_c": rows["soil_t_c"].to_numpy() if cover.has_soil else area_ha * np.nan,
+        "soil_change_t_c": np.where(rows["soil_ha"] > 0, rows["soil_t_c"], np.nan),
         EMITTED: rows[EMITTED].to_numpy(),
         "from_name": classes.names[before],
         "to_name": classes.names[after],

@@ -21,7 +21,7 @@ from landcarbon.topics.land_cover.tile import LandCoverSums, map_land_cover
 from landcarbon.topics.region.coverage import NOTABLE_SHARE
 from landcarbon.topics.region.inputs import Region
 
-MOST_LISTED = 300
+MOST_LISTED = 1000
 MOST_CHECKED_PIXELS = 50_000_000
 
 
@@ -73,13 +73,14 @@ def _refuse_unknown(cover: LandCover, sums: LandCoverSums) -> None:
     if not unknown:
         return
     years, codes = (sorted(set(keys)) for keys in zip(*unknown, strict=True))
-    listed = some((f"{code:.15g}" for code in codes), MOST_LISTED)
+    are_whole = not any(code % 1 for code in codes)
+    listed = some((f"{code:.15g}" for code in codes), MOST_LISTED if are_whole else 3)
     problem = (
         f"there is no row for class{'es' * (len(codes) > 1)} {listed}, "
         f"in the map{'s' * (len(years) > 1)} of {some(years, 40)}"
     )
     remedy = "Add a row for each. If one means no data, say so: { path = ..., nodata = CODE }"
-    if any(code % 1 for code in codes):
+    if not are_whole:
         remedy = "Codes are whole numbers. Resample a map of classes by nearest neighbour or mode"
     raise InputError(cover.classes.path, FIELD, problem, remedy)
 

@@ -28,14 +28,13 @@ LEAST_SHARE = 1e-6  # of a cell: less is the rounding of an edge that two grids 
 class LandCoverSums(Sums):
     """Classes are places in the table, and one past its end is ground with no class."""
 
-    # By zone, year and class: hectares, and t C in soil.
+    # By zone, year and class: hectares, those of them whose soil is known, and its t C.
     stocks: KeyedSums
-    # By zone, pair of years, class before, class after and ecological zone: hectares, the change
-    # of t C in soil, and how far one standard error of each land use's factor moves that change.
+    # By zone, pair of years, class before, class after and ecological zone: the same two areas,
+    # the change in soil, and how far one standard error of each land use's factor moves that.
     transitions: KeyedSums
     unknown_ha: dict[tuple[int, float], float]  # by year and code: classes that the table lacks
     masked_loss_t_c: float  # lost in the region, but outside the mask
-    no_soil_ha: float
 
 
 class _Groups(NamedTuple):
@@ -45,6 +44,7 @@ class _Groups(NamedTuple):
     ecological_zone: NDArray
     classes: NDArray  # years × groups
     area_ha: NDArray
+    soil_ha: NDArray  # where the soil is known
     soil_weight: NDArray  # Σ area × reference stock with [soil]; else the area
 
 
@@ -72,9 +72,9 @@ def map_land_cover(
         classes = np.array([cover.classes.numbers(codes) for codes in pieces.values])
         if means.sums and len(pieces.cell):
             means.add(pieces, stock_t_c_ha.take(classes))
-        groups, no_soil_ha = _grouped(tile, cover, pieces, classes)
+        groups = _grouped(tile, cover, pieces, classes)
         unknown_ha = dict(_unknown(cover, pieces, classes))
-        sums = LandCoverSums(*_tallies(cover, groups), unknown_ha, masked_loss_t_c, no_soil_ha)
+        sums = LandCoverSums(*_tallies(cover, groups), unknown_ha, masked_loss_t_c)
         total = add(total, sums)
     cell_ha = tile.study_area.areas.hectares(tile.window)
     for name, (t_c, area_ha) in means.sums.items() if total else ():
@@ -108,10 +108,7 @@ class _CellMeans:
             area_ha += group_sums(cell, pieces.area_ha, count, maps[name], limits=(1, 1))  # not NaN
 
 
-def _grouped(
-    tile: Tile, cover: LandCover, pieces: Pieces, classes: NDArray
-) -> tuple[_Groups, float]:
-    """Also gives the area that a layer of soil has no value for."""
+def _grouped(tile: Tile, cover: LandCover, pieces: Pieces, classes: NDArray) -> _Groups:
     ecological_zone, soil_weight = np.zeros(len(pieces.cell), np.int32), pieces.area_ha
     has_zone_layer = cover.factors and cover.factors.zones and cover.factors.zones.layer
     if cover.soil or has_zone_layer:
@@ -128,28 +125,30 @@ def _grouped(
     count = int(group.max(initial=-1)) + 1
     member = np.empty(count, np.intp)
     member[group] = np.arange(len(group))
-    area_ha, weight = (group_sums(group, v, count) for v in (pieces.area_ha, soil_weight))
+    area_ha = group_sums(group, pieces.area_ha, count)
+    amounts = np.array([area_ha, area_ha * cover.has_soil, area_ha])
+    if cover.soil:
+        amounts[1] = group_sums(group, pieces.area_ha * ~np.isnan(soil_weight), count)
+        amounts[2] = group_sums(group, soil_weight, count)
 
     in_zone = [sparse.csr_array(np.ones((count, 1)))]  # the region
     in_zone += [pieces.members[name][pieces.cover[member]].sign() for name in cover.zone_sets]
     group, zone = sparse.hstack(in_zone, format="csr").nonzero()
     member = member[group]
-    groups = _Groups(
-        zone, ecological_zone[member], classes[:, member], area_ha[group], weight[group]
-    )
-    return groups, float(pieces.area_ha[np.isnan(soil_weight)].sum())
+    return _Groups(zone, ecological_zone[member], classes[:, member], *amounts[:, group])
 
 
 def _tallies(cover: LandCover, groups: _Groups) -> tuple[KeyedSums, KeyedSums]:
     soil, *shifts = _soil(cover, groups.classes) * groups.soil_weight
-    stocks, transitions = KeyedSums.empty(3, 2), KeyedSums.empty(5, 2 + len(shifts))
+    stocks, transitions = KeyedSums.empty(3, 3), KeyedSums.empty(5, 3 + len(shifts))
+    areas = groups.area_ha, groups.soil_ha
     for year, classes in enumerate(groups.classes):
-        stocks += KeyedSums.of([groups.zone, year, classes], [groups.area_ha, soil[year]])
+        stocks += KeyedSums.of([groups.zone, year, classes], [*areas, soil[year]])
     for number, (before, after) in enumerate(cover.pairs):
         pair = groups.classes[before], groups.classes[after]
         keys = groups.zone, number, *pair, groups.ecological_zone
         changes = [one[after] - one[before] for one in (soil, *shifts)]
-        transitions += KeyedSums.of(keys, [groups.area_ha, *changes])
+        transitions += KeyedSums.of(keys, [*areas, *changes])
     return stocks, transitions
 
 

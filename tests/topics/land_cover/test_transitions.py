@@ -192,3 +192,23 @@ def test_a_mask_of_todays_forest_is_named(folder):
 )
 def test_faults_are_named(folder, table, parts, message):
     assert message in write_maps(folder, table).refused(LIKE, *parts)
+
+
+def test_layers_of_soil_and_of_ecological_zones(folder):
+    east = np.indices((10, 10))[1] >= 5
+    folder.raster("zone.tif", (1 + east).astype("uint8"), HECTARES)
+    folder.raster("soil.tif", np.where(east, np.nan, 50).astype("float32"), HECTARES)
+    folder.polygons("east.gpkg", [cells(2, 0, 4, 4)], name=["east"])
+    outcome = write_maps(folder).run(
+        LIKE + '[layers]\nzone = "zone.tif"\nsoil = "soil.tif"\n[zones]\nhalf = "east.gpkg"',
+        section(table=f'{{ {KEYS}, land_use = "use" }}'),
+        '[forest]\ncontinent = "Americas"',
+        'zone = { layer = "zone", codes = { 1 = "tropical_rainforest", 2 = "tropical_moist_forest" } }',
+        '[soil]\nlayer = "soil"\nclimate = "tropical_dry"',
+    )
+    assert outcome.row("emission_totals").roots_t_c == pytest.approx(475 * 0.221 + 25 * 0.284)
+    cleared = outcome.row("transitions", from_class=FOREST, to_class=CROP)
+    assert cleared.soil_change_t_c == pytest.approx(-5 * 50 * (1 - 0.92) / 2)
+    assert np.isnan(outcome.row("emission_totals", zone="east").soil_t_c)
+    assert np.isnan(outcome.row("stocks", zone="east", year=2010).soil_t_c)
+    assert "has no value on 45 ha (50.0%), whose soil is left out" in outcome.stderr
