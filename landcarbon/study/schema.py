@@ -136,7 +136,7 @@ class Study(Section):
     @property
     def infers_ages(self) -> bool:
         """Whether a stand with no age takes the one at which its curve reaches its stock."""
-        needs_none = bool(self.forest) or REMEASURED in self.curve_names
+        needs_none = bool(self.forest and self.is_projected) or REMEASURED in self.curve_names
         return self.age.default == "infer" or (needs_none and self.age.default is None)
 
     @property

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
+from rasterio.features import geometry_mask
 from rio_cogeo import cog_validate
 
 from support.paths import PIPELINES, ROOT
@@ -133,3 +134,18 @@ def test_the_frontiers_sample_corrects_its_map(tmp_path):
     margin = (total.area_upper_ha - total.area_ha) * 136  # t C/ha, from forest to pasture
     assert total.above_ground_t_c == pytest.approx(true_t_c, abs=margin)
     assert total.mapped_t_co2e < 0.9 * total.emitted_t_co2e
+
+
+def test_sabahs_loss_is_that_of_its_pixels(tmp_path):
+    outcome, data = run("sabah_loss", tmp_path), PIPELINES / "data" / "sabah"
+    boundary = gpd.read_file(data / "boundary.geojson").geometry
+    with (
+        rasterio.open(data / "lossyear.tif") as years,
+        rasterio.open(data / "treecover.tif") as cover,
+    ):
+        inside = geometry_mask(boundary, years.shape, years.transform, invert=True)
+        lost_ha = 0.09 * ((years.read(1) > 0) & (cover.read(1) > 30) & inside).sum()
+    total = outcome.row("emission_totals")
+    assert total.area_ha == pytest.approx(lost_ha, rel=0.005)  # by centres, in the map's own area
+    assert total.lower_t_co2e < total.emitted_t_co2e < total.upper_t_co2e
+    assert not (tmp_path / "maps" / "age.tif").exists()

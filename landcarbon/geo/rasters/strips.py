@@ -16,7 +16,7 @@ from rasterio.io import DatasetReader
 from landcarbon.geo.grid import Window
 
 K = TypeVar("K", bound=Hashable)
-KEPT_BYTES = 200_000_000  # in a process
+KEPT_BYTES = 140_000_000  # in a process
 BAND_ROWS = 128
 WIDE = 2048  # columns; a narrower file lies under few tiles
 

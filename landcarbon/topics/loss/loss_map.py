@@ -4,9 +4,8 @@ Little of a map is lost, so its runs are small enough to keep for the next tile 
 Each pixel is then decoded once, even from a file stored in strips.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,8 +20,9 @@ from landcarbon.topics.loss.coding import BEFORE_STOCK, NO_CANOPY, NO_LOSS, Codi
 
 LONGEST_RUN = 255
 OPEN, CLOSED, UNKNOWN = range(3)  # a pixel's canopy
-# A kept run is one int64, of (column, row, length, code). These are their first bits.
-COL_BIT, ROW_BIT, LENGTH_BIT = 32, 16, 8
+# A kept run is 32 bits: how many pixels after the run before it starts, counting along the block's
+# rows; then its length; then its code. A run of no length bridges a longer step.
+STEP_BIT, LENGTH_BIT, LONGEST_STEP = 16, 8, 0xFFFF
 
 
 class Runs(NamedTuple):
@@ -62,20 +62,30 @@ class LossMap:
 
     def runs(self, window: Window) -> Runs:
         """All that is not NO_LOSS. Ground beyond the raster is UNOBSERVED."""
-        bottom = window.row + window.height
-        tops = range(window.row - window.row % self.block_rows, bottom, self.block_rows)
-        places = [(top, *columns) for top in tops for columns in self._columns(window)]
-        keys = [(self.raster.token, top, left, right) for top, left, right, _ in places]
+        places = [
+            (rows, columns) for rows in self._rows(window) for columns in self._columns(window)
+        ]
+        keys = [
+            (self.raster.token, Window(top, left, bottom - top, right - left))
+            for (top, bottom), (left, right, _) in places
+        ]
         blocks = DECODED.get(keys, self._decode)
-        runs = np.empty((4, sum(map(len, blocks))), np.int32)
-        count = 0
-        for (top, left, _, shift), block in zip(places, blocks, strict=True):
-            corner = top - window.row, left - shift - window.col
-            count = _take_runs(block, *corner, *window.shape, runs, count)
+        runs, count = np.empty((4, sum(map(len, blocks))), np.int32), 0
+        for ((top, _), (left, right, shift)), block in zip(places, blocks, strict=True):
+            frame = top - window.row, left - shift - window.col, right - left
+            count = _take_runs(block, frame, window.shape, runs, count)
         runs = runs[:, :count]
-        if len(places) > len(tops):
+        if len({columns for _, columns in places}) > 1:
             runs = runs[:, np.argsort(runs[0], kind="stable")]
         return Runs(*map(np.ascontiguousarray, runs))
+
+    def _rows(self, window: Window) -> Iterator[tuple[int, int]]:
+        """The blocks' rows. One ends with the raster, since a read across its edge is slow."""
+        step, bottom, height = self.block_rows, window.row + window.height, self.raster.grid.height
+        breaks = set(range(window.row - window.row % step, bottom + step, step))
+        return pairwise(
+            sorted(breaks | ({height} if min(breaks) < height < max(breaks) else set()))
+        )
 
     def _columns(self, window: Window) -> Iterator[tuple[int, int, int]]:
         """The blocks' columns from west to east, and how far round the globe each one lies."""
@@ -90,38 +100,23 @@ class LossMap:
         if west < east:
             yield west, east, 0
 
-    def _decode(self, key: tuple[Hashable, int, int, int]) -> NDArray:
-        _, top, left, right = key
-        # Rows beyond the raster are read apart, or its last rows would be read slowly.
-        rows = min(max(self.raster.grid.height - top, 0), self.block_rows)
-        parts = (0, rows), (rows, self.block_rows - rows)
-        return np.concatenate(
-            [
-                self._find(Window(top + first, left, height, right - left), first)
-                for first, height in parts
-                if height
-            ]
-        )
-
-    def _find(self, window: Window, first_row: int) -> NDArray:
+    def _decode(self, key: tuple[str, Window]) -> NDArray:
+        window = key[1]
         stored, codes = self.raster.read_coded(window, self.coding)
         cover, states = stored, np.full(256, CLOSED, np.uint8)
         if canopy := self.canopy:
             same = Window(window.row + canopy.row, window.col + canopy.col, *window.shape)
             cover, states = canopy.raster.read_coded(same, canopy.code)
-        find = partial(_find_runs, stored, codes, cover, states, first_row)
-        runs = np.empty(stored.size // 8 + 1, np.int64)
-        if (count := find(runs)) > len(runs):
-            find(runs := np.empty(count, np.int64))
-        return runs[:count]
+        runs = np.empty(stored.size + stored.size // LONGEST_STEP, np.uint32)  # room for any map
+        return runs[: _find_runs(stored, codes, cover, states, runs)].copy()
 
 
 @compiled
 def _find_runs(
-    stored: NDArray, codes: NDArray, cover: NDArray, states: NDArray, first_row: int, runs: NDArray
+    stored: NDArray, codes: NDArray, cover: NDArray, states: NDArray, runs: NDArray
 ) -> int:
-    """Write as many runs as fit, and return how many there are."""
-    count, one, width = 0, np.uint64(1), np.uint64(stored.shape[1])
+    """Write the runs of a block, and return how many there are."""
+    count, last, one, width = 0, np.int64(0), np.uint64(1), np.uint64(stored.shape[1])
     for row in range(stored.shape[0]):
         values, canopy, col = stored[row], cover[row], np.uint64(0)
         while col < width:
@@ -137,23 +132,34 @@ def _find_runs(
             if code >= BEFORE_STOCK and state != CLOSED:
                 code = np.int64(NO_CANOPY if state == UNKNOWN else NO_LOSS)
             if code != NO_LOSS:
-                if count < len(runs):
-                    place = np.int64(start) << COL_BIT | (first_row + row) << ROW_BIT
-                    runs[count] = place | np.int64(col - start) << LENGTH_BIT | code
-                count += 1
+                place = row * stored.shape[1] + np.int64(start)
+                while place - last > LONGEST_STEP:
+                    runs[count] = LONGEST_STEP << STEP_BIT
+                    count, last = count + 1, last + LONGEST_STEP
+                runs[count] = (
+                    (place - last) << STEP_BIT | np.int64(col - start) << LENGTH_BIT | code
+                )
+                count, last = count + 1, place
     return count
 
 
 @compiled
 def _take_runs(
-    block: NDArray, top: int, left: int, height: int, width: int, runs: NDArray, count: int
+    block: NDArray, frame: tuple[int, int, int], shape: tuple[int, int], runs: NDArray, count: int
 ) -> int:
-    """Add the runs of a block at (`top`, `left`) in a window to `runs`, from place `count` on."""
+    """Add a block's runs that lie in a window of this `shape` to `runs`, from place `count` on.
+
+    `frame` is the block's first row and column in the window, and its width.
+    """
+    row, left, width = frame
+    col = 0
     for run in block:
-        row, start = top + (run >> ROW_BIT & 0xFFFF), left + (run >> COL_BIT)
-        end = min(start + (run >> LENGTH_BIT & 0xFF), width)
-        if 0 <= row < height and start < end and end > 0:
-            runs[0, count], runs[1, count] = row, max(start, 0)
+        col += run >> STEP_BIT
+        while col >= width:
+            row, col = row + 1, col - width
+        start, end = max(left + col, 0), min(left + col + (run >> LENGTH_BIT & 0xFF), shape[1])
+        if start < end and 0 <= row < shape[0]:
+            runs[0, count], runs[1, count] = row, start
             runs[2, count], runs[3, count] = end, run & 0xFF
             count += 1
     return count

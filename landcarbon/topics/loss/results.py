@@ -54,7 +54,7 @@ def loss_maps(loss: Loss) -> MapsByKind:
     since = loss.coding.in_words
     specs = [MapSpec(LOSS_MAP, "share", f"Share of the cell whose forest was lost {since}")]
     if loss.factors:
-        specs.insert(0, MapSpec(EMISSIONS_MAP, "t CO2e/ha", f"Emissions from forest lost {since}"))
+        specs.insert(0, MapSpec(EMISSIONS_MAP, "t CO2e/ha", f"Emissions from forest loss, {since}"))
     return {"loss": specs}
 
 

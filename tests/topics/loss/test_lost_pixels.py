@@ -1,5 +1,7 @@
 """Synthetic maps of loss, against shapely and counts of pixels."""
 
+import pickle
+
 import numpy as np
 import pyproj
 import pytest
@@ -7,7 +9,11 @@ import shapely
 from affine import Affine
 from rasterio.io import DatasetReader
 
+import landcarbon
 from landcarbon.geo.rasters import gdal
+from landcarbon.pipeline.plan import make_plan
+from landcarbon.problems import Findings
+from landcarbon.topics.loss.tile import lost_hectares
 
 from support.loss_studies import FINE, FOREST, LOSS, PIXEL_HA, SQUARE_HA, STOCK, square_of_loss
 from support.studies import NORTH, WEST, cells, command, ramp
@@ -209,3 +215,21 @@ def test_check_describes_the_loss_and_finds_a_missing_offset(folder):
     square_of_loss(folder)
     assert "from 2011 on, on its own pixels of 25 m" in command("check", folder.study(LOSS)).stdout
     assert "offset = 2000" in command("check", folder.study(LOSS.replace("offset", "#"))).stderr
+
+
+def test_calendar_years_in_another_crs_give_the_same_in_python_and_on_a_worker(folder):
+    years = np.where(square_of_loss(folder), 2015, 0).astype("int16")
+    years[:5] = 2019
+    folder.raster("loss.tif", years[::-1], Affine(25, 0, WEST, 0, 25, NORTH - 2500))  # south up
+    to_degrees = pyproj.Transformer.from_crs(3577, 4326, always_xy=True).transform
+    lon, lat = to_degrees(WEST + 47 * 25, NORTH - 33 * 25)  # the middle of the square
+    rows, cols = np.indices((200, 200)) - 99.5
+    place = Affine(0.0005, 0, lon - 0.05, 0, -0.0005, lat + 0.05)
+    folder.raster("carbon.tif", (400 + 2 * rows - cols).astype("float32"), place, 4326)
+    keys = LOSS.replace("offset = 2000", "years = [2014, 2016]")
+    results = landcarbon.open_study(folder.study(keys, STOCK.replace("stock.tif", "carbon.tif")))
+    table = results.tables["emissions"]
+    np.testing.assert_allclose(table.above_ground_t_c, [0, 400 * SQUARE_HA, 0], rtol=1e-4)
+    assert float(results.maps.emissions.sum()) * 6.25 == pytest.approx(400 * SQUARE_HA * CO2, 1e-4)
+    job = pickle.loads(pickle.dumps(make_plan(folder.path / "study.toml", Findings()).job))
+    assert lost_hectares(job.tile(*job.windows()), job.loss) == {2015: pytest.approx(SQUARE_HA)}
