@@ -25,7 +25,8 @@ INTRODUCTION = """\
 <!-- Written by scripts/make_reference.py from the models in landcarbon/study. -->
 
 A study is one TOML file. It needs `[study]`, `[grid]` and one source of the current stock:
-`[plots]`, `[stock]` or a saved model. `landcarbon init DIR` writes a commented template.
+`[plots]`, `[stock]`, `[land_cover]` or a saved model.
+`landcarbon init DIR` writes a commented template.
 
 - Paths are relative to the study file, may hold `${VARIABLE}`, and may use `\\` or `/`.
 - The file is UTF-8, or UTF-16 with a byte-order mark. It holds data only, and cannot run code.

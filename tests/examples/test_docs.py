@@ -224,3 +224,21 @@ def test_victorian_lines(folder):
     folder.raster("stock.tif", ramp(8, 8))
     out = folder.run(FROM_STOCK, "[age]\ndefault = 71", recipe("Victoria"))
     assert out.map("age")[0] == pytest.approx([20, 10, 1, 27, 71, 71, 71, 71])
+
+
+def test_the_land_cover_pages_lines(folder):
+    first, invest, soil, sample = (b for _, b in BLOCK.findall(read(DOCS / "land-cover.md")))
+    folder.raster("cover_1990.tif", np.array([[1, 1], [1, 1]], "uint8"))
+    folder.raster("cover_2010.tif", np.array([[1, 2], [1, 1]], "uint8"))
+    files = {
+        "carbon.csv": "ID,CARBON,use\n1,100,forest\n2,4,cropland\n",
+        "carbon_pools.csv": "lucode,c_above,c_below,c_dead,c_soil\n1,70,20,10,9\n2,3,1,0,5\n",
+        "sample.csv": "map_1990,map_2010,true_1990,true_2010,stratum,pixels\n"
+        + "1,1,1,1,same,3\n1,2,1,2,cleared,1\n" * 2,
+    }
+    for name, text in files.items():
+        (folder.path / name).write_text(text)
+    with_uses = first.replace('units = "tC/ha"', 'units = "tC/ha", land_use = "use"')
+    for study in (first.partition("[land_cover]")[0] + invest, with_uses + sample + soil):
+        (path := folder.path / "study.toml").write_text("output.report = false\n" + study)
+        assert "110 t CO2e a year" in shell(f"landcarbon run '{path}' --out '{folder.path}/out'")

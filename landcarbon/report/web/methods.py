@@ -22,7 +22,7 @@ def methods(run: Run, view: View) -> Iterator[Block]:
     parts = {
         "Grid": _grid(run, view),
         "Derived layers": _derived(run),
-        "Emissions" if run.now else "Forest loss": emissions.method(run),
+        "Change": emissions.method(run),
         "Plots": _plots(run),
         "Today’s stock": _stock(run),
         "Age": growth.age(run),

@@ -203,7 +203,8 @@ def test_layers_of_soil_and_of_ecological_zones(folder):
         LIKE + '[layers]\nzone = "zone.tif"\nsoil = "soil.tif"\n[zones]\nhalf = "east.gpkg"',
         section(table=f'{{ {KEYS}, land_use = "use" }}'),
         '[forest]\ncontinent = "Americas"',
-        'zone = { layer = "zone", codes = { 1 = "tropical_rainforest", 2 = "tropical_moist_forest" } }',
+        'zone.layer = "zone"',
+        'zone.codes = { 1 = "tropical_rainforest", 2 = "tropical_moist_forest" }',
         '[soil]\nlayer = "soil"\nclimate = "tropical_dry"',
     )
     assert outcome.row("emission_totals").roots_t_c == pytest.approx(475 * 0.221 + 25 * 0.284)
