@@ -43,6 +43,7 @@ class Draft:
         self.sections: dict[str, Any] = {"study": {"name": step}, "grid": {}, "layers": {}}
         self.objects: dict[str, Any] = {}
         self.argument_names: dict[str, str] = {}
+        self.risk_layers: dict[int, str] = {}  # by the identity of the array
         self._warnings_issued = 0
         self.give("study.year", year=year)
         self.give("study.seed", seed=seed)

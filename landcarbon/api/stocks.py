@@ -87,7 +87,6 @@ def project(
             draft.give(key, **{name: name})
     draft.give("forest", forest=_with_zone_layer(forest, draft))
     draft.set_area(region, mask, zones, name_column)
-    frame = draft.use_grid(grid)
     if region is None and attribute(stock, "bounded"):
         problem = "the map was cut to a region, and without it the cells on its edge count whole"
         draft.findings.warn("<stock>", "", problem, "Pass the same region")
@@ -95,9 +94,10 @@ def project(
         remedy = 'Name each, as in {"logging": coupes}'
         raise InputError(draft.file, "scenarios", "is not a dict", remedy)
     draft.sections["scenarios"] = {
-        str(name): draft.as_study_value(_scenario_keys(scenario), f"scenarios.{name}")
+        str(name): draft.as_study_value(_scenario_keys(scenario, draft), f"scenarios.{name}")
         for name, scenario in (scenarios or {}).items()
     }
+    frame = draft.use_grid(grid)
     draft.give("stock.layer", stock="stock")
     draft.give("stock.units", units=_units(stock, units, carbon_fraction, draft))
     draft.give("stock.pools", pools=draft.agreed_pools(pools, attribute(stock, "pools")))
@@ -170,11 +170,24 @@ def _with_zone_layer(forest: Any, draft: Draft) -> Any:
     return {**forest, "zone": {**keys, "layer": "zone"}}
 
 
-def _scenario_keys(given: Any) -> Any:
+def _scenario_keys(given: Any, draft: Draft) -> Any:
     """The keys of [scenarios.NAME], from a dict of them or from events alone."""
     if isinstance(given, Mapping):
-        return {**given, "events": event_keys(given.get("events"))}
+        rules = _with_risk_layers(given.get("deforestation"), draft)
+        return {**given, "events": event_keys(given.get("events")), "deforestation": rules}
     return {"events": event_keys(given)}
+
+
+def _with_risk_layers(rules: Any, draft: Draft) -> Any:
+    """Rules of deforestation, with each map of risk made a layer."""
+    if isinstance(rules, list | tuple):
+        return [_with_risk_layers(rule, draft) for rule in rules]
+    if not (isinstance(rules, Mapping) and isinstance(risk := rules.get("risk"), xr.DataArray)):
+        return rules
+    if (name := draft.risk_layers.get(id(risk))) is None:
+        name = draft.risk_layers[id(risk)] = f"risk_{len(draft.risk_layers) + 1}"
+        draft.add_layer(name, risk, "continuous")
+    return {**rules, "risk": name}
 
 
 def _is_carbon(units: str) -> bool:

@@ -36,6 +36,19 @@ def total(layer, **options):
     return landcarbon.totals(layer, ZONE, **options)["forest_tg_c"].item()
 
 
+def test_arrays_give_a_scenario_its_pixels_and_its_risk():
+    lost = np.zeros((20, 30), "uint8")
+    lost[0, :3] = 1
+    pixels = {"data": array(lost, CELL / 5), "type": "deforestation", "year": 2020}
+    rule = {"ha_per_year": CELL_HA / 20, "risk": array()}
+    scenarios = {"pixels": {"events": pixels}, "rule": {"deforestation": rule}}
+    future = landcarbon.project(stock(), default_age=60, scenarios=scenarios, **FUTURE)
+    left = future.projection / future.projection.sel(scenario="protection")
+    expected = np.ones((2, 4, 6))
+    expected[0, 0, 0], expected[1, -1, -1] = 22 / 25, 0
+    np.testing.assert_allclose(left.sel(year=2030)[1:], expected, atol=1e-6)
+
+
 def test_a_grid_holds_the_share_inside_the_region():
     grid = landcarbon.make_grid(gpd.GeoSeries([cells(0.5, 0, 3, 1.25)], crs=ALBERS), crs=3577)
     assert (grid.rio.crs.to_epsg(), grid.rio.transform()) == (3577, ON_GRID)

@@ -42,6 +42,7 @@ def start_in_gap_model(
 ) -> GapStart:
     """Place each cohort where the model's forest would be, so long after its last logging."""
     last_event = history.pasts.last_disturbance[history.past_index]
+    last_event = np.where(history.is_cleared(), NONE, last_event)  # so that it stays level
     past = gap.row_after(last_event) - gap.first_row  # 0 is never logged
     logged = past > 0
     since = np.where(logged, history.pasts.time_since_last[history.past_index], 0)

@@ -114,6 +114,8 @@ def start_growth(
 def _with_cleared_land_level(growing: GrowingCohorts) -> GrowingCohorts:
     """Land that was deforested keeps the stock that the map gives it: no more, and no less."""
     cleared, splits, slope = growing.history.is_cleared(), growing.splits, growing.scale_per_stock
+    if growing.in_gap is not None:  # those are level already, as its unlogged forest is
+        cleared = cleared & ~growing.in_gap
     if splits:
         steady = [steady_shares(forest.turnover) for forest in growing.growth.forests]
         of_cohort = np.where(cleared, len(splits.shares) + growing.forest_type, splits.of_cohort)

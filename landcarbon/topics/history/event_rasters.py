@@ -14,6 +14,7 @@ from landcarbon.inputs.file_years import years_from_names
 from landcarbon.inputs.remote.addresses import is_url
 from landcarbon.inputs.vectors.paths import name_within
 from landcarbon.problems import some
+from landcarbon.study.emission_keys import LossSection
 from landcarbon.study.future_keys import ScenarioEvents
 from landcarbon.study.keys import RasterKeys, VectorKeys
 from landcarbon.study.mapping_keys import HistorySection
@@ -21,6 +22,8 @@ from landcarbon.study.parameters import Parameters
 from landcarbon.study.reader import StudyReader, only_in
 from landcarbon.topics.history.events import IGNORED, coded_kinds
 from landcarbon.topics.history.raster_events import LAST_DAY, RasterEvents, stored_values
+
+EventSource = HistorySection | ScenarioEvents | LossSection
 
 SAMPLE_SIDE = 256  # pixels
 UNMAPPED_AND_WATER = {-1, -2}  # in MODIS MCD64A1 and ESA Fire CCI
@@ -65,9 +68,9 @@ def read_event_rasters(
     return events
 
 
-def same_pixels(*sections: RasterKeys) -> bool:
+def same_pixels(*sections: EventSource) -> bool:
     """Whether these sections read one raster, and all take their dates from it."""
-    places = {(getattr(one, "path", None), one.band, one.variable) for one in sections}
+    places = {(one.path, one.band, one.variable) for one in sections}
     own_date = any(getattr(one, key, None) for one in sections for key in ("year", "year_span"))
     return len(places) == 1 and not own_date
 

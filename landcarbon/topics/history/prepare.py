@@ -16,7 +16,7 @@ from landcarbon.study.parameters import Parameters
 from landcarbon.study.reader import StudyReader, only_in
 from landcarbon.tiling.search import CellTest, absent, has_value, in_classes
 from landcarbon.topics.history.at_plots import PlotHistory
-from landcarbon.topics.history.event_rasters import read_event_rasters, same_pixels
+from landcarbon.topics.history.event_rasters import EventSource, read_event_rasters, same_pixels
 from landcarbon.topics.history.events import (
     IGNORED,
     UNREACHED,
@@ -72,7 +72,7 @@ def read_history(reader: StudyReader, parameters: Parameters) -> PlotHistory:
     polygons = np.concatenate(shapes)
     outlines = reader.study_area.outlines(polygons, labels, len(distinct))
     report_doubled(reader, "history", parameters, polygons, distinct[labels])
-    later: list[RasterKeys] = [one for s in study.scenarios.values() for one in s.events]
+    later: list[EventSource] = [one for s in study.scenarios.values() for one in s.events]
     later += [study.loss] if study.loss else []
     history = History(
         file=str(reader.file),

@@ -28,6 +28,10 @@ def assert_accounts_balance(outcome):
     account = outcome.table("account").filter(like="_tg_c").dropna().to_numpy()
     opening, growth, *losses, closing = account.T
     np.testing.assert_allclose(opening + growth - sum(losses), closing, 1e-8, 1e-12)
+    keys = ["zone", "scenario", "year"]
+    ends = outcome.table("account").rename(columns={"to_year": "year"})
+    both = ends.merge(outcome.table("totals").dropna(subset="forest_tg_c"), on=keys)
+    np.testing.assert_allclose(both.closing_tg_c, both.forest_tg_c, 1e-8, 1e-12)
 
 
 def test_clearing_rules(folder):
@@ -276,6 +280,16 @@ def test_the_gap_model_refuses_both(folder):
     """
     messages = folder.refused(LIVING, '[projection]\ncurve = "dipterocarp"', scenarios)
     assert messages.count("knows only selective logging") == 2
+
+
+def test_land_deforested_in_the_past_stays_level_in_the_gap_model(folder):
+    folder.raster("stock.tif", stock := ramp(1, 2, 100))
+    folder.polygons("past.gpkg", [cells(0, 0, 1, 1)])
+    past = '[[history]]\npath = "past.gpkg"\ntype = "{}"\nyear = {}'
+    events = past.format("deforestation", 2000), past.format("conventional_logging", 2005)
+    outcome = folder.run(LIVING, '[projection]\ncurve = "dipterocarp"\nyears = [2030]', *events)
+    np.testing.assert_allclose(outcome.map("protection_2030"), stock, 1e-6)
+    assert_accounts_balance(outcome)
 
 
 def test_one_hectare_cleared_or_planted(tmp_path):
