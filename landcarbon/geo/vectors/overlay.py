@@ -132,11 +132,10 @@ def overlay(sets: Mapping[Any, Edges], window: Window, fine: FineLayer | None = 
     Any `fine` layer is summed within the parts, wherever pixels help to cut them.
     """
     offsets = np.cumsum([0, *(outlines.label_count for outlines in sets.values())])
-    finest = max((one.pixels_per_cell for one in sets.values()), default=0)
     blocks = [window]
-    if finest:
-        finest = max(finest, fine.pixels_per_cell if fine else 0, 1)
-        blocks = window.split(max(int(math.sqrt(PIXELS_AT_ONCE / finest)), 1))
+    if pixels := sum(max(one.pixels_per_cell, 1) for one in sets.values() if one.pixels_per_cell):
+        pixels = max(pixels, fine.pixels_per_cell if fine else 0)
+        blocks = window.split(max(int(math.sqrt(PIXELS_AT_ONCE / pixels)), 1))
     cuts = [_cut(list(sets.values()), offsets, block, fine) for block in blocks]
     parts, counts, fine_sums = cuts[0] if len(cuts) == 1 else _joined(cuts, blocks, window)
     members = {
