@@ -27,6 +27,7 @@ from landcarbon.topics.stock.unmasked import report_unmasked
 
 # The order of the workbook's sheets. Any other table comes after these.
 FIRST_TABLES = [
+    *("emission_totals", "emissions", "transitions"),
     *("totals", "events", "zones", "coverage", "histogram", "uncertainty", "differences"),
     *("disturbance", "series", "account", "capacity"),
 ]

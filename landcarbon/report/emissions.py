@@ -20,7 +20,7 @@ class Emissions:
         self.total: Any = next(self._region("emission_totals").itertuples())
         self.yearly = self._region("emissions")
         self.is_net = "transitions" in tables
-        self.has_carbon = bool(self.yearly["emitted_t_co2e"].notna().any())
+        self.has_carbon = not math.isnan(self.total.emitted_t_co2e)
 
     def _region(self, name: str) -> pd.DataFrame:
         return self.tables[name][self.tables[name]["zone_set"] == "region"]
@@ -70,7 +70,7 @@ class Emissions:
         """For a terminal: the rate, a bar for each year, and the largest transitions."""
         total, area = emitted(self.total), area_of(self.total)
         lines = [f"{self.subject}, whole region, {self.years(self.total)}"]
-        if not math.isnan(total.value):
+        if self.has_carbon:
             lines.append(_told(self.a_year(total), "t CO2e a year") + f", {total.number()} in all")
         lines.append(_told(area, "ha") + f" {self.area_words}")
         if not math.isnan(self.total.soil_t_co2e):

@@ -77,3 +77,17 @@ def test_loss_with_no_stock_shows_hectares(folder):
     assert "18.8 ha were lost" in outcome.stdout and "CO2e" not in outcome.stdout
     assert "From 2011 to 2013, 18.8 ha of forest were lost" in text_of(report_of(outcome), "answer")
     assert landcarbon.open_results(outcome.out).zones["region"].ha_2013[0] == pytest.approx(12.5)
+
+
+def test_loss_on_one_map_of_land_cover_has_no_transitions(folder):
+    folder.raster("loss.tif", np.array([[0, 11], [12, 0]], "uint8"))
+    folder.raster("cover.tif", np.array([[1, 1], [2, 2]], "uint8"))
+    (folder.path / "pools.csv").write_text("lucode,c_above\n1,90\n2,6\n")
+    outcome = folder.run(
+        '[grid]\nlike = "loss.tif"\n[loss]\npath = "loss.tif"\noffset = 2000',
+        '[land_cover]\nmaps = { 2010 = "cover.tif" }\ntable = "pools.csv"',
+        REPORT,
+    )
+    page = report_of(outcome)
+    assert "forest loss emitted 1,100 t CO₂-e a year" in text_of(page, "answer")
+    assert "class 1|90.0|12|" in text_of(page, "cover") and "transition" not in text_of(page)

@@ -142,7 +142,8 @@ def land_cover(run: Run, album: Album) -> Section | None:
     if "stocks" not in run.tables:
         return None
     blocks: list[Block] = []
-    if run.emissions and len(largest := run.emissions.largest_transitions(MOST_TRANSITIONS)):
+    of_change = run.emissions if "transitions" in run.tables else None  # and not of [loss]
+    if of_change and len(largest := of_change.largest_transitions(MOST_TRANSITIONS)):
         caption = "The largest transitions as mapped, added up over the periods between maps. "
         caption += "All are in tables/transitions.csv."
         blocks.append(album.add("transitions", charts.transitions_figure(largest), caption))
