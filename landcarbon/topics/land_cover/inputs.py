@@ -1,6 +1,5 @@
 """What a tile needs to know of land cover."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -29,7 +28,7 @@ class LandCover:
     study_year: int
     stock_layer: str  # the map of the study year, in t C/ha
     pieces: PixelPieces  # with a raster for each year
-    zone_sets: Mapping[str, int]  # how many zones each set has, but the region
+    zone_sets: list[str]  # their names, without the region
     classes: Classes
     is_forest: NDArray  # of each class: whether it holds the dead wood and litter of [forest]
     factors: EmissionFactors | None  # None with one map
@@ -62,6 +61,10 @@ class LandCover:
             "area": bool(self.sample),
         }
         return [source for source, has in has_error.items() if has]
+
+    def span(self, pair: tuple[int, int], joint: str = "to") -> str:
+        """A pair's years in words."""
+        return f"{self.years[pair[0]]} {joint} {self.years[pair[1]]}"
 
     def stock_map(self, number: int) -> str:
         return f"stock_{self.years[number]}"

@@ -56,7 +56,7 @@ def read_land_cover(
         study_year=study.study.year,
         stock_layer=_add_stock_layer(reader, maps[years.index(study.study.year)].raster, classes),
         pieces=PixelPieces(grid, maps, polygons),
-        zone_sets={one.name: len(one.names) for one in zones.sets[1:]},
+        zone_sets=[one.name for one in zones.sets[1:]],
         classes=classes,
         is_forest=np.isin(classes.codes, section.forest),
         factors=factors,
@@ -106,6 +106,8 @@ def _check_years(reader: StudyReader, section: LandCoverSection) -> None:
     if study.loss and len(section.maps) > 1:
         problem = "[loss] and [land_cover] would each count the same clearing"
         reader.refuse("land_cover", problem, "Keep only the map of study.year, or run two studies")
+    if study.loss:
+        reader.refuse_keys(section.table, FIELD, {"land_use"}, "[loss], which has soil.after_loss")
     if study.study.year not in section.maps:
         problem = f"is {study.study.year}, but no land-cover map is of that year"
         reader.refuse("study.year", problem, f"Choose from: {some(sorted(section.maps), 40)}")

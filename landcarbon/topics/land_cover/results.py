@@ -30,7 +30,7 @@ def land_cover_maps(cover: LandCover) -> MapsByKind:
     if not cover.periods:
         return {}  # today's map is the only one
     specs = [
-        MapSpec(cover.change_map(pair), DENSITY, f"Change in stock, {_span(cover, pair)}")
+        MapSpec(cover.change_map(pair), DENSITY, f"Change in stock, {cover.span(pair)}")
         for pair in dict.fromkeys([cover.pairs[-1], *cover.pairs])  # the whole span first
     ]
     specs += [
@@ -68,7 +68,7 @@ def left_out(cover: LandCover, sums: LandCoverSums) -> list[Missing]:
         for rows in transition_rows(cover, sums)
     )
     return [
-        Missing(f"land cover, {_span(cover, pair)}", "change", one_ha[k], one_ha[k] + both_ha[k])
+        Missing(f"land cover, {cover.span(pair)}", "change", one_ha[k], one_ha[k] + both_ha[k])
         for k, pair in enumerate(cover.pairs)
     ]
 
@@ -228,7 +228,3 @@ def _frame(sums: KeyedSums, keys: list[str], values: list[str]) -> pd.DataFrame:
 
 def _by_zone(zones: Zones, zone: NDArray, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame({name: names[zone] for name, names in zones.columns().items()} | columns)
-
-
-def _span(cover: LandCover, pair: tuple[int, int]) -> str:
-    return f"{cover.years[pair[0]]} to {cover.years[pair[1]]}"

@@ -18,7 +18,7 @@ from landcarbon.topics.land_cover.results import (
     transition_rows,
 )
 from landcarbon.topics.land_cover.tile import LandCoverSums, map_land_cover
-from landcarbon.topics.region.coverage import NOTABLE_SHARE
+from landcarbon.topics.region.coverage import NOTABLE_SHARE, Missing
 from landcarbon.topics.region.inputs import Region
 
 MOST_LISTED = 1000
@@ -39,10 +39,9 @@ def review(
             raise InputError(path, field, f"has no class in {where}", "Check its CRS and nodata")
     assert sums
     check_density(cover.classes.stock_t_c_ha.max(), cover.classes.path, f"{FIELD}.units", findings)
-    for missing in left_out(cover, sums)[: len(cover.periods)]:
-        span = missing.layer.removeprefix("land cover, ")
+    for period, missing in zip(cover.periods, left_out(cover, sums), strict=False):
         if missing.area_ha >= missing.of_ha:
-            problem = f"the maps of {span.replace('to', 'and')} have no ground in common"
+            problem = f"the maps of {cover.span(period, 'and')} have no ground in common"
             raise InputError(cover.file, "land_cover.maps", problem, "Check their CRS and nodata")
     _report_left_out(cover, sums, findings)
     _report_masked_loss(cover, sums, findings)
@@ -50,6 +49,19 @@ def review(
         problem = f"has no value on {soil}, whose soil is left out"
         findings.warn(cover.file, f"layers.{soil.layer}", problem, "Check its extent and nodata")
     return sums
+
+
+def report_unmapped(
+    cover: LandCover, region: Region, sums: LandCoverSums, forest_ha: float, findings: Findings
+) -> None:
+    """Warn if today's map does not fill a region or mask. A bare grid's empty rim is usual."""
+    rows, today = class_rows(cover, sums), cover.years.index(cover.study_year)
+    mapped_ha = rows.loc[(rows["zone"] == 0) & (rows["year"] == today), "area_ha"].sum()
+    missing = Missing(cover.stock_layer, "stock", forest_ha - mapped_ha, forest_ha)
+    if (region.outlines or region.mask) and missing.share >= NOTABLE_SHARE:
+        problem = f"has no class on {missing} of the region, which is left out"
+        field = f"land_cover.maps.{cover.study_year}"
+        findings.warn(cover.file, field, problem, "Check its extent and nodata")
 
 
 def probe_land_cover(
@@ -86,11 +98,12 @@ def _refuse_unknown(cover: LandCover, sums: LandCoverSums) -> None:
 
 
 def _report_left_out(cover: LandCover, sums: LandCoverSums, findings: Findings) -> None:
-    gaps = [one for one in left_out(cover, sums) if one.area_ha >= 0.5]
+    by_pair = zip(cover.pairs, left_out(cover, sums), strict=True)
+    gaps = {cover.span(pair): one for pair, one in by_pair if one.area_ha >= 0.5}
     if gaps:
-        areas = some(f"{one} from {one.layer.removeprefix('land cover, ')}" for one in gaps)
+        areas = some(f"{one} from {span}" for span, one in gaps.items())
         problem = f"change counts only ground that both maps have, which leaves out {areas}"
-        if max(one.share for one in gaps) < NOTABLE_SHARE:
+        if max(one.share for one in gaps.values()) < NOTABLE_SHARE:
             findings.note(cover.file, "land_cover.maps", problem)
         else:
             remedy = "So the difference between two years' stocks is not the change"

@@ -80,6 +80,7 @@ def test_stocks_are_exact_on_the_edge_of_a_zone(on_coarse_cells):
 
 def test_ground_in_one_map_alone_is_left_out_and_stated(on_coarse_cells):
     assert "10 ha (10.0%) from 2000 to 2010" in on_coarse_cells.stderr
+    assert "maps.2010: has no class on 10 ha (10.0%) of the region" in on_coarse_cells.stderr
     change = on_coarse_cells.map("change_2000_2010")
     assert change[1, 1] == pytest.approx(-90 / 2.5)
     assert change[3].tolist() == [0] * 4  # of the part that both maps have
