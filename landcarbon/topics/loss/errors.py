@@ -31,12 +31,13 @@ class LossErrors(Sums):
 class CellWeights:
     """The weight of each period's loss in each cell of a tile."""
 
-    def __init__(self, propagation: ErrorPropagation, period_count: int) -> None:
+    def __init__(self, propagation: ErrorPropagation) -> None:
         self._propagation, (height, width) = propagation, propagation.tile.window.shape
-        # Periods with no loss are never touched, and so take no memory.
-        self._weights = np.zeros((period_count, height * width), np.float32)
+        self._weights = np.zeros((0, height * width), np.float32)  # periods × cells
 
     def add(self, period: NDArray, cell: NDArray, weight: NDArray) -> None:
+        if (more := period.max() + 1 - len(self._weights)) > 0:
+            self._weights = np.pad(self._weights, ((0, more), (0, 0)))
         places = period.astype(np.intp) * self._weights.shape[1] + cell
         np.add.at(self._weights.reshape(-1), places, weight.astype(np.float32))
 

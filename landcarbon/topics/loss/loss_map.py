@@ -107,15 +107,17 @@ class LossMap:
         if canopy := self.canopy:
             same = Window(window.row + canopy.row, window.col + canopy.col, *window.shape)
             cover, states = canopy.raster.read_coded(same, canopy.code)
-        runs = np.empty(stored.size + stored.size // LONGEST_STEP, np.uint32)  # room for any map
-        return runs[: _find_runs(stored, codes, cover, states, runs)].copy()
+        runs = np.empty(stored.size // 16 + 1, np.uint32)
+        while (count := _find_runs(stored, codes, cover, states, runs)) > len(runs):
+            runs = np.empty(count, np.uint32)
+        return runs[:count].copy()
 
 
 @compiled
 def _find_runs(
     stored: NDArray, codes: NDArray, cover: NDArray, states: NDArray, runs: NDArray
 ) -> int:
-    """Write the runs of a block, and return how many there are."""
+    """Write as many of a block's runs as fit, and return how many there are."""
     count, last, one, width = 0, np.int64(0), np.uint64(1), np.uint64(stored.shape[1])
     for row in range(stored.shape[0]):
         values, canopy, col = stored[row], cover[row], np.uint64(0)
@@ -134,11 +136,10 @@ def _find_runs(
             if code != NO_LOSS:
                 place = row * stored.shape[1] + np.int64(start)
                 while place - last > LONGEST_STEP:
-                    runs[count] = LONGEST_STEP << STEP_BIT
+                    runs[min(count, len(runs) - 1)] = LONGEST_STEP << STEP_BIT
                     count, last = count + 1, last + LONGEST_STEP
-                runs[count] = (
-                    (place - last) << STEP_BIT | np.int64(col - start) << LENGTH_BIT | code
-                )
+                run = (place - last) << STEP_BIT | np.int64(col - start) << LENGTH_BIT | code
+                runs[min(count, len(runs) - 1)] = run
                 count, last = count + 1, place
     return count
 

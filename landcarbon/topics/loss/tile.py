@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landcarbon.arrays import group_sums
+from landcarbon.compiled import compiled
 from landcarbon.geo.rasters.at_pixels import Pixels
 from landcarbon.tiling.cohorts import Cohorts
 from landcarbon.tiling.maps import Sink
@@ -81,9 +82,9 @@ class _Count:
         self.pixels = TilePixels(loss, tile.window, bool(tile.study_area.region))
         self._zone_count = loss.factors.zone_count if loss.factors else 1
         shape = len(loss.coding.periods), self.pixels.cover_count, self._zone_count
-        self._totals = np.zeros((len(AMOUNTS), *shape))
+        self._totals = np.zeros((*shape, len(AMOUNTS)))
         self._left_out = dict.fromkeys(("before_stock", "no_canopy", "masked"), 0.0)
-        self._weights = CellWeights(stock.errors, shape[0]) if stock and stock.errors else None
+        self._weights = CellWeights(stock.errors) if stock and stock.errors else None
 
     def lost(self) -> Iterator[Parts]:
         """The loss that counts. What does not is noted."""
@@ -132,9 +133,8 @@ class _Count:
             amounts[SOIL_T_C] = parts.area_ha * np.nan_to_num(t_c_ha)
         group = period * self.pixels.cover_count + parts.cover
         group = group * self._zone_count + zone if self._zone_count > 1 else group
-        size = int(group.max()) + 1
-        for kind, amount in amounts.items():
-            self._totals[kind].reshape(-1)[:size] += group_sums(group, amount, size)
+        totals = self._totals.reshape(-1, len(AMOUNTS))
+        _add_up(group, tuple(amounts), tuple(amounts.values()), totals)
         return amounts, zone
 
     def sums(self) -> LossSums:
@@ -145,9 +145,9 @@ class _Count:
             shape = len(pixels.zones), *by_cover.shape[1:]
             return ZoneSums(self.tile.zone_count, pixels.zones, sums.reshape(shape))
 
-        periods = np.flatnonzero(self._totals[LOST_HA].any(axis=(1, 2))).tolist()
+        periods = np.flatnonzero(self._totals[..., LOST_HA].any(axis=(1, 2))).tolist()
         return LossSums(
-            by_period={n: by_zone(np.moveaxis(self._totals[:, n], 0, -1)) for n in periods},
+            by_period={n: by_zone(self._totals[n]) for n in periods},
             unobserved_ha=by_zone(pixels.unobserved_ha),
             left_out_ha=self._left_out,
             errors=self._weights.sums(periods) if self._weights and periods else None,
@@ -173,7 +173,7 @@ class _Count:
         if not (isinstance(source := stock.source, MappedStock) and source.error_layer):
             return stocked_ha
         sd = self.ground.layer(source.error_layer, pixels)[0] * source.factor
-        return np.where(stocked_ha > 0, stocked_ha * sd, 0)
+        return np.where(stocked_ha > 0, stocked_ha * sd, 0)  # a gap's NaN blanks the interval
 
 
 class _Maps:
@@ -211,6 +211,16 @@ class _Maps:
         if self._loss.factors:
             blank |= (lost_ha > 0) & (self._sums[..., 2] >= (1 - 1e-9) * lost_ha)
             sink(EMISSIONS_MAP, np.where(blank, np.nan, self._sums[..., 1] / self._cell_ha))
+
+
+@compiled
+def _add_up(
+    group: NDArray, kinds: tuple[int, ...], amounts: tuple[NDArray, ...], totals: NDArray
+) -> None:
+    """Add to groups × AMOUNTS in one pass, since neighbouring pixels are of many groups."""
+    for k in range(np.uint64(len(group))):
+        for n in range(len(amounts)):
+            totals[np.uint64(group[k]), np.uint64(kinds[n])] += amounts[n][k]
 
 
 def _share_of(parts: Parts, share: NDArray) -> Parts:

@@ -79,3 +79,20 @@ def test_olofssons_deforestation(folder, real_data):
     assert "it is not clear whether 'deforestation'" in folder.refused(study)
     row = folder.run(study + 'lost = "deforestation"').row("emissions")
     assert (row.area_ha, row.area_upper_ha - row.area_ha) == pytest.approx((21_158, 6_158), abs=1)
+
+
+def test_a_gap_in_the_stocks_error_leaves_limits_blank(folder):
+    years = square_of_loss(folder)
+    years[80:90, 100:110] = 12
+    folder.raster("loss.tif", years, FINE)
+    folder.raster("error.tif", np.where(years == 12, np.nan, 30).astype("float32"), FINE)
+    keys = 'error = "error"\nerror_range_km = 1\n[layers]\nerror = "error.tif"'
+    outcome = folder.run(LOSS, STOCK.replace("[layers]", keys))
+    assert outcome.table("emissions").lower_t_co2e.isna().tolist() == [
+        False,
+        True,
+        False,
+        False,
+        False,
+    ]
+    assert np.isnan(outcome.row("emission_totals").upper_t_co2e)
