@@ -86,6 +86,7 @@ def tables(
     soil_t_c = None
     if loss.soil and loss.soil.after_loss:
         soil_t_c = lost.of(amounts.SOIL_T_C) * (1 - loss.soil.after_loss.value)
+        soil_t_c[(area_ha > 0) & (lost.of(amounts.SOIL_HA) == 0)] = np.nan
 
     def area_margin(amount: int) -> NDArray | None:
         return None if area_error is None else area_error * with_total(lost.of(amount))

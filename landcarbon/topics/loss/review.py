@@ -18,7 +18,6 @@ from landcarbon.topics.region.coverage import NOTABLE_SHARE
 from landcarbon.topics.region.probe import Probe
 from landcarbon.topics.stock.inputs import Stock
 
-MUCH_MASKED = 0.1  # of the loss
 CLEARED_ALREADY = 0.25  # of the region's mean stock
 PLACES_TRIED, SIDE = 8, 64  # by `check`, and the pixels along each
 
@@ -28,11 +27,8 @@ def review(
 ) -> None:
     """Say what was left out. `mean_t_c_ha` is the stock of the region's forest."""
     lost, file, path = gather(loss, sums), loss.file, loss.map.raster.path
-    lost_ha, left_out, year = (
-        lost.in_region(amounts.LOST_HA),
-        sums.left_out_ha,
-        loss.coding.stock_year,
-    )
+    lost_ha, left_out = lost.in_region(amounts.LOST_HA), sums.left_out_ha
+    year = loss.coding.stock_year
 
     def report(file: str, field: str, fact: str, remedy: str, ha: float, notable_ha: float) -> None:
         if ha > notable_ha and ha > 1e-6:
@@ -45,9 +41,8 @@ def review(
         raise InputError(path, "loss.path", "has no value anywhere in the region", remedy)
     fact = f"has no value on {_part(ha, region_ha)} of the region, where no loss is counted"
     report(path, "loss.path", fact, "Add the tiles that are missing", ha, NOTABLE_SHARE * region_ha)
-    if (ha := left_out["before_stock"]) and not (
-        lost_ha or left_out["masked"] or loss.coding.last_year
-    ):
+    ha = left_out["before_stock"]
+    if ha and not (lost_ha or left_out["masked"] or loss.coding.last_year):
         raise too_late_error(file, year)
     fact = (
         f"{_hectares(ha)} lost in {year} or earlier are left out, since a stock of {year} "
@@ -59,7 +54,7 @@ def review(
     remedy = (
         f"A mask made after {year} already lacks the lost forest: remove it, or use an older one"
     )
-    report(file, "grid.mask", fact, remedy, ha, MUCH_MASKED * (ha + lost_ha))
+    report(file, "grid.mask", fact, remedy, ha, NOTABLE_SHARE * (ha + lost_ha))
     ha = left_out["no_canopy"]
     fact = f"has no value from 0 to 100 on {_hectares(ha)} of loss, which is left out"
     remedy = "Check its extent and nodata"
@@ -120,9 +115,7 @@ def probe_loss(probe: Probe, loss: Loss, findings: Findings) -> None:
     at = lattice.from_cells.exact(spots.cols + 0.5, spots.rows + 0.5)
     cols, rows = (np.nan_to_num(v).astype(int) for v in lattice.grid.to_cells_unwrapped(*at))
     with findings.collecting():
-        for row, col in zip(
-            rows[:PLACES_TRIED].tolist(), cols[:PLACES_TRIED].tolist(), strict=True
-        ):
+        for row, col in np.column_stack([rows, cols])[:PLACES_TRIED].tolist():
             runs = loss.map.runs(Window(row, col, SIDE, SIDE))
             for k in np.flatnonzero(runs.code == UNREADABLE)[:1]:
                 raise unreadable_error(loss, row + runs.row[k], col + runs.start[k])
