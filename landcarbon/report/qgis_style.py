@@ -96,6 +96,13 @@ def bars_style(columns: Collection[str], largest: float) -> str:
         f'<attribute field="coalesce(&quot;{name}&quot;, 0)" color="#0072b2" label="{name[-4:]}"/>'
         for name in columns
     )
+    # A zone's centroid may lie in another zone.
+    inside = "".join(
+        f'<Option name="position{axis}" type="Map"><Option name="active" type="bool" value="true"/>'
+        '<Option name="type" type="int" value="3"/><Option name="expression" type="QString"'
+        f' value="{axis.lower()}(point_on_surface($geometry))"/></Option>'
+        for axis in "XY"
+    )
     return (
         '<renderer-v2 type="nullSymbol"/>'
         '<LinearlyInterpolatedDiagramRenderer diagramType="Histogram" attributeLegend="0"'
@@ -105,5 +112,7 @@ def bars_style(columns: Collection[str], largest: float) -> str:
         f' barWidth="{min(3, 24 / len(columns)):.3g}" penColor="#ffffff" penAlpha="255"'
         ' penWidth="0.1" lineSizeType="MM" scaleBasedVisibility="0" showAxis="0">'
         f"{bars}</DiagramCategory></LinearlyInterpolatedDiagramRenderer>"
-        '<DiagramLayerSettings placement="4" priority="10" showAll="1" zIndex="-1"/>'
+        '<DiagramLayerSettings placement="1" priority="10" showAll="1" zIndex="-1"><properties>'
+        f'<Option type="Map"><Option name="properties" type="Map">{inside}</Option></Option>'
+        "</properties></DiagramLayerSettings>"
     )
