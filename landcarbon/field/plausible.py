@@ -1,6 +1,7 @@
 """Warnings about values that can be read, but are unlikely to be meant."""
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
@@ -41,7 +42,7 @@ def check_plots(
         years = np.nan_to_num(table.years(section.year_column, "plots.year_column", findings))
     rows = np.column_stack([shapely.bounds(plots.geometry)[:, :2], carbon, years])
     repeated = np.isfinite(rows).all(axis=1) & (carbon > 0)
-    repeated[np.unique(rows, axis=0, return_index=True)[1]] = False
+    repeated &= pd.DataFrame(rows).duplicated().to_numpy()
     if repeated.any():
         problem = (
             f"duplicate plots, with an earlier row's place and carbon: {table.name_rows(repeated)}"

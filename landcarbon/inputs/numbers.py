@@ -4,6 +4,9 @@ import math
 import re
 from collections.abc import Collection, Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 FEWEST_COMMAS = 3  # in a column, for them to be its own habit; an assumption
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -16,6 +19,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 
 
 def parse_number(text: str, decimal: str) -> float | None:
@@ -29,6 +33,20 @@ def parse_number(text: str, decimal: str) -> float | None:
         text = text.replace(match["g"], "")
     value = float(text.replace(",", "."))
     return value if math.isfinite(value) else None
+
+
+def plain_numbers(cells: NDArray) -> NDArray | None:
+    """A column of text at speed, if it holds only blanks, NA and numbers with undoubted points."""
+    values = np.full(len(cells), np.nan)
+    try:
+        texts = cells[is_filled := (cells != "") & (cells != "NA")]
+        if _NOT_PLAIN.search("".join(texts)):
+            return None
+        values[is_filled] = texts.astype(float)
+    except (TypeError, ValueError):
+        return None
+    proofs, doubtful = decimal_marks(texts)
+    return values if (proofs or not doubtful) and not np.isinf(values).any() else None
 
 
 def is_number(text: str) -> bool:

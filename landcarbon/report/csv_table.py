@@ -56,6 +56,8 @@ def _letters(values: pd.Series) -> NDArray:
     """A row of UTF-8 for each value, padded with NUL."""
     if values.dtype.kind == "f":
         return to_letters(values.to_numpy())
+    if values.dtype in (np.int32, np.int64):
+        return values.to_numpy().astype("S").view(np.uint8).reshape(len(values), -1)
     codes, distinct = pd.factorize(values)  # so that each is formatted once
     texts = np.array([*(_cell(str(value)).encode() for value in distinct.tolist()), b""])
     return texts[codes].view(np.uint8).reshape(len(codes), -1)

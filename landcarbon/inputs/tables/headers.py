@@ -20,6 +20,8 @@ Record = tuple[int, Sequence[object]]  # a line or row number, and its cells
 
 def is_blank(cells: Sequence[object]) -> bool:
     """Whether a row holds nothing."""
+    if cells and type(first := cells[0]) is str and first[:1].isalnum():  # most rows, at speed
+        return False
     return not any(map(spell, cells))
 
 
@@ -66,9 +68,8 @@ def build_table(
         problem = f"there are no rows under the header ({unit} {number})"
         raise InputError(path, field, problem, "Give a row of column names, then the data")
     width = len(columns)
-    grid = np.full((len(body), width), "", dtype=object)
-    for row, (_, cells) in zip(grid, body, strict=True):
-        row[: len(cells)] = cells[:width]
+    grid, blanks = np.empty((len(body), width), dtype=object), [""] * width
+    grid[:] = [cells if len(cells) == width else [*cells, *blanks][:width] for _, cells in body]
     used = [i for i, name in enumerate(columns) if name]
     rows = np.array([n for n, _ in body], dtype=np.int64)
     return Table(path, [columns[i] for i in used], [grid[:, i] for i in used], rows, unit)

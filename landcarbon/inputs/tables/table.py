@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 
 from landcarbon.inputs.dates import read_years
 from landcarbon.inputs.names import fold, is_missing, label, name_or_label, spell
-from landcarbon.inputs.numbers import decimal_marks, has_stray_commas, is_number, parse_number
+from landcarbon.inputs.numbers import (
+    decimal_marks,
+    has_stray_commas,
+    is_number,
+    parse_number,
+    plain_numbers,
+)
 from landcarbon.problems import Findings, InputError, some, suggest
 
 
@@ -87,6 +93,12 @@ class Table:
         """Finite numbers, or NaN where missing. Anything else is an error."""
         index = self._find(column, field)
         cells = self.cells[index]
+        if (
+            cells.dtype == object
+            and self.decimal != ","
+            and (plain := plain_numbers(cells)) is not None
+        ):
+            cells = plain
         if cells.dtype.kind in "iuf" and not np.isinf(cells).any():
             return np.where(cells == -9999, np.nan, cells.astype(np.float64))
         # A spreadsheet's true numbers have no decimal mark to doubt.
