@@ -21,6 +21,7 @@ from landcarbon.study.mapping_keys import ModelSection
 from landcarbon.tools.plots import read_field_file
 from landcarbon.topics.stock.model_tables import model_tables
 from landcarbon.topics.stock.plot_places import report_far_plots
+from landcarbon.topics.stock.saved_kriging import kriging_to_save
 
 SHARED_ERROR = "shared_sd_t_c_ha"
 
@@ -74,9 +75,7 @@ class Model:
     """A model of carbon density with what is known of its errors. `fit` makes one."""
 
     def __init__(self, plan: Plan, findings: Findings, frame: Frame, inputs: _Inputs) -> None:
-        assert (
-            plan.job.stock and plan.job.stock.fitted
-        )  # a study with [plots] and [model] always has one
+        assert plan.job.stock and plan.job.stock.fitted  # as any study with [plots] has
         self._plan, self._fitted, self._inputs = plan, plan.job.stock.fitted, inputs
         self._findings, self._frame = findings, frame
         self._tables = model_tables(plan.job.stock, plan.fit)
@@ -117,7 +116,8 @@ class Model:
         """Maps of the stock, its 95% limits and where it is extrapolated; totals with intervals.
 
         `layers` default to those of the fit, whose year, history and default age always hold.
-        Only ground inside `region`, and where `mask` is true, is mapped and counted.
+        Only ground inside `region`, and where `mask` is true, is mapped and counted. If the plots
+        are a probability sample, the tables include `design_based` and `model_assisted`.
         """
         inputs = self._inputs if layers is None else replace(self._inputs, layers=layers, grid=None)
         draft = inputs.draft("predict")
@@ -127,7 +127,13 @@ class Model:
         on_fit_grid = frame.matches(self._frame)
         draft.give("model.path", model=draft.hold("model", self._saved(on_fit_grid)))
         fit = self._plan.fit
-        plan = replace(draft.plan(), fit=fit and replace(fit, section=None))
+        inventory = fit.inventory if fit else None
+        if layers is not None and inventory:
+            if inventory.is_probability_sample:
+                problem = "only the layers of the fit give design-based and model-assisted totals"
+                draft.findings.warn(draft.file, "layers", problem, "Leave the argument out")
+            inventory = None
+        plan = replace(draft.plan(), fit=fit and replace(fit, section=None, inventory=inventory))
         if on_fit_grid and region is not None and fit:
             with draft.reading():
                 plots, study_area = fit.plots, plan.job.region.study_area
@@ -147,7 +153,8 @@ class Model:
         anchors = self._fitted.anchors if on_fit_grid else None
         units = {name: layer.units for name, layer in plan.job.layers.items()}
         fitted = replace(self._fitted, model=model, anchors=anchors)
-        return SavedModel(fitted, plan.job.stock.pools, plan.synthetic, units)
+        kriging = kriging_to_save(fitted, plan.job.grid, pooled=False)
+        return SavedModel(fitted, plan.job.stock.pools, plan.synthetic, units, kriging)
 
 
 def fit(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from landcarbon.report.inventory import measured_change
 from landcarbon.report.living import differs_much, living_differences
 from landcarbon.report.text import without_blank_columns
 from landcarbon.report.units import TONNES, in_shown_unit
@@ -102,7 +103,8 @@ class Headline:
 
     def model_facts(self) -> list[str]:
         facts = [
-            f"{s.method} model, {s.scheme} validation: RMSE {s.rmse:,.1f} t C/ha, "
+            f"{'kriged ' * s.kriged}{s.method} model, {s.scheme} validation: "
+            f"RMSE {s.rmse:,.1f} t C/ha, "
             f"NSE {'undefined' if math.isnan(s.nse) else f'{s.nse:.2f}'} ({s.n:,} plots)"
             for s in self.region("validation").itertuples()
         ]
@@ -115,4 +117,19 @@ class Headline:
             facts.append(
                 f"model-assisted estimate from {row.plots:,} plots in the region: {estimate}"
             )
+        return facts + self._design_based()
+
+    def _design_based(self) -> list[str]:
+        facts = []
+        for row in self.region("design_based").itertuples():
+            if math.isnan(row.design_based_tg_c):
+                continue
+            span = self.span(row.lower_tg_c, row.upper_tg_c)
+            estimate = f"{self.number(row.design_based_tg_c)} {self.unit.carbon} ({span})"
+            facts.append(f"design-based estimate from those plots alone: {estimate}")
+            if change := measured_change(row):
+                facts.append(
+                    f"measured change at {row.remeasured_plots:,} of them: "
+                    "{:+.2f} t C/ha a year ({:+.2f} to {:+.2f})".format(*change)
+                )
         return facts

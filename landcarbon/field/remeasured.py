@@ -125,7 +125,7 @@ def read_visit_table(
     section: PlotsSection, file: Place, seed: int, findings: Findings
 ) -> SiteVisits:
     """Visits that need no place on a map. Messages name the keys as those of `plots`."""
-    unused = section.given("x", "y", "probability_sample", "basal_area")
+    unused = section.given("x", "y", "probability_sample", "weight", "stratum", "basal_area")
     for name in (*unused, *(f"columns.{name}" for name in section.columns if name != "age")):
         raise InputError(file, f"plots.{name}", "has no effect here", "Remove it")
     table, sheets = read_plot_table(section, findings), None

@@ -46,13 +46,11 @@ class SiteVisits:
             column[rows] = values
         return replace(self, age=filled[0], events_before=filled[1], events_through=filled[2])
 
-    def nearest(self, year: int, usable: NDArray) -> NDArray:
+    def nearest(self, year: int, counts: NDArray) -> NDArray:
         """For each row, the year of its site's visit that is nearest to `year`; NaN if none is.
 
-        Of two as near, it is the later. A visit that found no forest counts, since it shows that
-        the site's other visits are out of date.
+        Only the rows that `counts` marks are chosen from. Of two as near, it is the later.
         """
-        counts = (usable | (self.forest_share == 0)) & ~np.isnan(self.year)
         apart = pd.Series(np.where(counts, np.abs(self.year - year), np.nan))
         is_nearest = apart == apart.groupby(self.site).transform("min")
         return pd.Series(self.year).where(is_nearest).groupby(self.site).transform("max").to_numpy()
@@ -154,7 +152,7 @@ def read_visits(
     site = labels(table, section.site or section.id, "plots.site" if section.site else "plots.id")
     _report_near_twins(site, table, findings)
     clusters = labels(table, section.cluster, "plots.cluster")
-    cluster = join_groups(site.astype(str), clusters.astype(str))
+    cluster = join_groups(site, clusters)
     year = table.years(section.year_column, "plots.year_column", findings)
     if (again := pd.DataFrame({"site": site, "year": year}).dropna().duplicated()).any():
         fact = f"{again.sum():,} rows repeat a site and year, and are averaged to measure growth"

@@ -20,6 +20,7 @@ from landcarbon.mapping.model import ROWS_AT_ONCE, has_unseen_class
 from landcarbon.mapping.terms import Term, Values, feature_matrix, pick
 
 LEAF, STRETCH = 64, 128  # plots, and cells, that are compared at once
+MOST_PLOTS = 20_000  # of more, a sample stands for them all
 
 
 class Leaves(NamedTuple):
@@ -73,6 +74,10 @@ class Applicability:
 def fit_applicability(
     terms: list[Term], values: Values, importance: Mapping[str, float], fold: NDArray
 ) -> Applicability:
+    if len(fold) > MOST_PLOTS:
+        rows = np.random.default_rng(0).choice(len(fold), MOST_PLOTS, replace=False)
+        rows = np.union1d(rows, np.unique(fold, return_index=True)[1])  # every fold has a plot
+        values, fold = pick(values, rows), fold[rows]
     features = feature_matrix(terms, values).astype(float)
     columns = [term for term in terms for _ in term.features(values[term.name][:1])]
     weights = np.array([max(importance[term.name], 0) for term in columns])

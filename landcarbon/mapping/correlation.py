@@ -34,9 +34,14 @@ class Correlation:
         return cls(1 - share, (share,), (range_m,)) if share and range_m else cls(1.0)
 
     @property
+    def sill(self) -> float:
+        """The variance of one cell's error."""
+        return self.nugget + sum(self.parts)
+
+    @property
     def share(self) -> float:
         """The share of the variance that is correlated in space."""
-        return sum(self.parts) / (self.nugget + sum(self.parts))
+        return sum(self.parts) / self.sill
 
     @property
     def range_m(self) -> float:

@@ -75,14 +75,15 @@ class Regression:
                 ]
         return np.stack(sums, axis=1)
 
-    def influence(self, values: Values, mean: NDArray) -> NDArray:
+    def influence(self, values: Values, mean: NDArray, weights: NDArray | None = None) -> NDArray:
         """Coefficients × plots: how much each coefficient moves per t C/ha at each plot."""
         design = _design(self.terms, values, len(mean))
         centre, spread = _scaling(design)
         scaled = np.column_stack([np.ones(len(mean)), (design - centre) / spread])
-        weight = mean if self.link == "log" else np.ones(len(mean))
+        weights = np.ones(len(mean)) if weights is None else weights / weights.mean()
+        weight = mean * weights if self.link == "log" else weights
         ridge = RIDGE * weight.mean() * np.diag([0] + [1] * len(centre))
-        moves = np.linalg.solve(scaled.T * weight @ scaled + ridge, scaled.T)
+        moves = np.linalg.solve(scaled.T * weight @ scaled + ridge, scaled.T * weights)
         moves[1:] /= spread[:, None]
         moves[0] -= centre @ moves[1:]
         return moves
@@ -96,51 +97,68 @@ class Regression:
 
 
 def fit_regression(
-    predictors: Sequence[Predictor], values: Values, carbon: NDArray, link: Link | Literal["auto"]
+    predictors: Sequence[Predictor],
+    values: Values,
+    carbon: NDArray,
+    link: Link | Literal["auto"],
+    weights: NDArray | None = None,
 ) -> Regression:
     """Fit carbon (t C/ha) to the predictors, on standardised columns.
 
-    With "auto", the identity link is taken only if it fits better than the log link and stays above
-    zero at every plot.
+    `weights` are the areas that the plots stand for, in any unit. With "auto", the identity link is
+    taken only if it fits better than the log link and stays above zero at every plot.
     """
-    if link == "auto":
-        log, identity = (fit_regression(predictors, values, carbon, k) for k in ("log", "identity"))
-        curved, straight = (fit.predict(values, len(carbon)) for fit in (log, identity))
-        better = straight.min() > 0 and deviance(carbon, straight) < deviance(carbon, curved)
-        return identity if better else log
-    terms = [Term.of(predictor, values[predictor.name]) for predictor in predictors]
-    design, mean = _design(terms, values, len(carbon)), float(carbon.mean())
+    weights = None if weights is None else weights / weights.mean()
+    terms = [Term.of(predictor, values[predictor.name], weights) for predictor in predictors]
+    design, mean = _design(terms, values, len(carbon)), float(np.average(carbon, weights=weights))
     centre, spread = _scaling(design)
+    design = (design - centre) / spread
+
+    def fit(link: Link) -> Regression:
+        level, slopes = (np.log(mean) if link == "log" else mean), np.zeros(len(centre))
+        if len(centre) and link == "log":
+            intercept, slopes = _fit_poisson(design, carbon / mean, weights)
+            level += intercept
+        elif len(centre):
+            level, slopes = _fit_least_squares(design, carbon, weights)
+        slopes, ends = slopes / spread, np.cumsum([term.size for term in terms])
+        coefficients = np.split(slopes, ends[:-1]) if terms else []
+        return Regression(link, terms, float(level - centre @ slopes), coefficients)
+
     if mean == 0:
-        link = "identity"
-    level, slopes = (np.log(mean) if link == "log" else mean), np.zeros(len(centre))
-    if len(centre) and link == "log":
-        intercept, slopes = _fit_poisson((design - centre) / spread, carbon / mean)
-        level, slopes = level + intercept, slopes / spread
-    elif len(centre):
-        slopes = _fit_least_squares((design - centre) / spread, carbon) / spread
-    ends = np.cumsum([term.size for term in terms])
-    coefficients = np.split(slopes, ends[:-1]) if terms else []
-    return Regression(link, terms, float(level - centre @ slopes), coefficients)
+        return fit("identity")
+    if link != "auto":
+        return fit(link)
+    log, identity = fit("log"), fit("identity")
+    curved, straight = (one.predict(values, len(carbon)) for one in (log, identity))
+    is_better = deviance(carbon, straight, weights) < deviance(carbon, curved, weights)
+    return identity if is_better and straight.min() > 0 else log
 
 
 def fit_selecting(
-    predictors: Sequence[Predictor], values: Values, carbon: NDArray, link: Link | Literal["auto"]
+    predictors: Sequence[Predictor],
+    values: Values,
+    carbon: NDArray,
+    link: Link | Literal["auto"],
+    weights: NDArray | None = None,
 ) -> Regression:
     """Drop predictors one by one while that lowers the quasi-likelihood AIC."""
-    kept, best = list(predictors), fit_regression(predictors, values, carbon, link)
+    kept, best = list(predictors), fit_regression(predictors, values, carbon, link, weights)
+    # Unequal weights are worth fewer plots than there are, so each coefficient costs more (Kish).
+    design_effect = 1.0 if weights is None else float(np.mean(weights**2) / weights.mean() ** 2)
 
     def misfit(fit: Regression) -> tuple[float, int]:
         mean = fit.predict(values, len(carbon))
-        loss = deviance(carbon, mean) if fit.link == "log" else np.sum((carbon - mean) ** 2)
+        squares = len(carbon) * np.average((carbon - mean) ** 2, weights=weights)
+        loss = deviance(carbon, mean, weights) if fit.link == "log" else squares
         return float(loss), 1 + sum(term.freedom for term in fit.terms)
 
     loss, size = misfit(best)
-    dispersion = loss / max(len(carbon) - size, 1)
+    dispersion = design_effect * loss / max(len(carbon) - size, 1)
     score = loss + 2 * dispersion * size
     while kept:
         subsets = [[p for p in kept if p is not dropped] for dropped in kept]
-        fits = [fit_regression(subset, values, carbon, best.link) for subset in subsets]
+        fits = [fit_regression(subset, values, carbon, best.link, weights) for subset in subsets]
         scores = [loss + 2 * dispersion * size for loss, size in map(misfit, fits)]
         k = int(np.argmin(scores))
         if scores[k] >= score:
@@ -149,28 +167,34 @@ def fit_selecting(
     return best
 
 
-def deviance(carbon: NDArray, mean: NDArray) -> float:
-    """The Poisson deviance, `2 Σ (y ln(y/μ) − y + μ)`."""
+def deviance(carbon: NDArray, mean: NDArray, weights: NDArray | None = None) -> float:
+    """The Poisson deviance, `2 Σ (y ln(y/μ) − y + μ)`, with any weights scaled to a mean of 1."""
     mean = np.maximum(mean, 1e-12)
-    return float(2 * np.sum(carbon * np.log(np.maximum(carbon, 1e-300) / mean) - carbon + mean))
+    terms = carbon * np.log(np.maximum(carbon, 1e-300) / mean) - carbon + mean
+    return float(2 * len(carbon) * np.average(terms, weights=weights))
 
 
-def _fit_poisson(design: NDArray, relative_carbon: NDArray) -> tuple[float, NDArray]:
+def _fit_poisson(
+    design: NDArray, relative_carbon: NDArray, weights: NDArray | None
+) -> tuple[float, NDArray]:
     """The intercept and slopes under a log link, for carbon as a share of the plots' mean."""
     from sklearn.linear_model import PoissonRegressor  # slow to import, and not every study fits
 
     # Its penalty is set against the plots' mean loss, where Ridge's is set against their sum.
     fit = PoissonRegressor(alpha=RIDGE / len(design), solver="newton-cholesky", tol=TOLERANCE)
     with warnings.catch_warnings(action="ignore"):  # it falls back to another solver, loudly
-        fit.fit(design, relative_carbon)
+        fit.fit(design, relative_carbon, weights)
     return fit.intercept_, fit.coef_
 
 
-def _fit_least_squares(design: NDArray, carbon: NDArray) -> NDArray:
-    """The slopes under an identity link. The columns are centred, so the intercept is the mean."""
+def _fit_least_squares(
+    design: NDArray, carbon: NDArray, weights: NDArray | None
+) -> tuple[float, NDArray]:
+    """The intercept and slopes under an identity link."""
     from sklearn.linear_model import Ridge
 
-    return Ridge(alpha=RIDGE).fit(design, carbon).coef_
+    fit = Ridge(alpha=RIDGE).fit(design, carbon, weights)
+    return fit.intercept_, fit.coef_
 
 
 def _design(terms: Sequence[Term], values: Values, count: int) -> NDArray:

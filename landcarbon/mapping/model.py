@@ -26,6 +26,7 @@ class Recipe:
     stratify: str | None = None
     select: bool = False
     regressor: Any = None  # for any method but linear
+    kriging: bool | Literal["auto"] = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +100,14 @@ class Model:
             ]
         )
 
-    def influence(self, values: Values) -> NDArray:
+    def influence(self, values: Values, weights: NDArray | None = None) -> NDArray:
         """How each coefficient moves per t C/ha at each fitted plot, as coefficients × plots."""
         count = len(values[self.terms[0].name])
-        blocks = [self.pooled.influence(values, self.pooled.predict(values, count))]
+        blocks = [self.pooled.influence(values, self.pooled.predict(values, count), weights)]
         for regression, rows in self._strata_rows(values):
             in_stratum, block = pick(values, rows), np.zeros((regression.size, count))
             block[:, rows] = regression.influence(
-                in_stratum, regression.predict(in_stratum, len(rows))
+                in_stratum, regression.predict(in_stratum, len(rows)), some_of(weights, rows)
             )
             blocks.append(block)
         return np.vstack([*blocks, np.zeros(count)] if self.learner else blocks)
@@ -145,15 +146,25 @@ def outside_range(terms: Sequence[Term], values: Values, count: int) -> NDArray:
     return outside
 
 
-def fit_model(recipe: Recipe, values: Values, carbon: NDArray) -> Model:
-    """Fit a model to the plots' predictor `values` and their `carbon` in t C/ha."""
+def some_of(weights: NDArray | None, rows: NDArray) -> NDArray | None:
+    """The weights of some plots, if the plots have any."""
+    return None if weights is None else weights[rows]
+
+
+def fit_model(
+    recipe: Recipe, values: Values, carbon: NDArray, weights: NDArray | None = None
+) -> Model:
+    """Fit a model to the plots' predictor `values` and their `carbon` in t C/ha.
+
+    `weights` are the areas that the plots stand for, in any unit.
+    """
     terms = [Term.of(predictor, values[predictor.name]) for predictor in recipe.predictors]
     if recipe.regressor is not None:
-        pooled = fit_regression(recipe.predictors, values, carbon, "auto")
-        learner = Learner(recipe.regressor, feature_matrix(terms, values), carbon)
+        pooled = fit_regression(recipe.predictors, values, carbon, "auto", weights)
+        learner = Learner(recipe.regressor, feature_matrix(terms, values), carbon, weights)
         return Model(recipe.method, terms, pooled, learner=learner)
     fit = fit_selecting if recipe.select else fit_regression
-    pooled = fit(recipe.predictors, values, carbon, recipe.link)
+    pooled = fit(recipe.predictors, values, carbon, recipe.link, weights)
     strata = {}
     if recipe.stratify:
         others = [p for p in recipe.predictors if p.name != recipe.stratify]
@@ -163,5 +174,7 @@ def fit_model(recipe: Recipe, values: Values, carbon: NDArray) -> Model:
             varied = [p for p in others if in_stratum[p.name].min() < in_stratum[p.name].max()]
             size = 1 + sum(Term.of(p, in_stratum[p.name]).freedom for p in varied)
             if len(rows) >= PLOTS_PER_COEFFICIENT * size:
-                strata[float(code)] = fit(others, in_stratum, carbon[rows], pooled.link)
+                strata[float(code)] = fit(
+                    others, in_stratum, carbon[rows], pooled.link, some_of(weights, rows)
+                )
     return Model(recipe.method, terms, pooled, recipe.stratify, strata)

@@ -12,18 +12,19 @@ class PlotError:
     scaling: NDArray  # how the coefficients move per relative rise in every plot
 
     @classmethod
-    def of(cls, influence: NDArray, carbon: NDArray, moves: NDArray) -> "PlotError":
+    def of(
+        cls, influence: NDArray, carbon: NDArray, moves: NDArray, weights: NDArray | None = None
+    ) -> "PlotError":
         """`influence` is coefficients × plots. `moves` is plots × draws, in t C/ha."""
-        draws = np.vstack([influence @ moves, moves.sum(axis=0) / max(carbon.sum(), 1e-300)])
+        weights = np.ones(len(carbon)) if weights is None else weights
+        draws = np.vstack([influence @ moves, weights @ moves / max(weights @ carbon, 1e-300)])
         return cls(draws @ draws.T / moves.shape[1], influence @ carbon)
 
-    def variance(self, gradient: NDArray, whole: NDArray | None = None) -> NDArray:
+    def variance(self, gradient: NDArray, rest: NDArray) -> NDArray:
         """The variance that shared plot error gives to totals with these gradients.
 
-        `gradient` is zones × coefficients. `whole` is the totals themselves, where the growth curve
-        came from the plots too. What does not rest on today's stock then moves with the plots'
-        mean.
+        `gradient` is zones × coefficients. `rest` is the part of each total that does not rest on
+        the coefficients, and that moves with the plots' mean.
         """
-        rest = np.zeros(len(gradient)) if whole is None else whole - gradient @ self.scaling
         both = np.column_stack([gradient, rest])
         return np.maximum(np.einsum("zi,zi->z", both @ self.covariance, both), 0)

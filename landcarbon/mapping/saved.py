@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
 from landcarbon.forest.growth import Pools
 from landcarbon.inputs.files import require_file
@@ -24,7 +27,9 @@ from landcarbon.mapping.terms import Form, Term
 from landcarbon.mapping.validation import Scores
 from landcarbon.problems import InputError
 
-FORMAT_VERSION = 2  # 1 has no plot_error, and is still written where there is none
+FORMAT_VERSION = (
+    3  # 2 has no kriging, and 1 no plot_error either. The oldest that serves is written
+)
 LARGEST_BYTES = 200_000_000
 ABSENT = -1e30  # multiples of this are the codes of classes that a study does not have
 
@@ -59,6 +64,22 @@ class _PlotError(_Part):
     scaling: list[float]
 
 
+_Scores = dict[str, dict[str, float | None]]  # by scheme
+
+
+class _Kriging(_Part):
+    crs: str
+    x: list[float] = Field(min_length=1)
+    y: list[float]
+    residual: list[float]
+    noise: list[float]
+    gradient: list[list[float]]  # coefficients × places
+    ceiling: float | None
+    lower: float
+    upper: float
+    scores: _Scores
+
+
 class _File(_Part):
     format: Literal["landcarbon model"]
     format_version: int = Field(ge=1)
@@ -75,12 +96,25 @@ class _File(_Part):
     feature_scale: list[float]
     plot_features: list[list[float]] = Field(min_length=1)
     dissimilarity_threshold: float
-    scores: dict[str, dict[str, float | None]]
+    scores: _Scores
     importance: dict[str, float]
     block_m: float
     deviance_explained: float | None
     sites: int = Field(ge=2)
     plot_error: _PlotError | None = None
+    kriging: _Kriging | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SavedKriging:
+    """A `Kriging` that belongs to no grid: its plots are placed by their coordinates."""
+
+    crs: CRS
+    xy: NDArray
+    noise: NDArray
+    values: NDArray
+    ceiling: float
+    limits: tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +123,7 @@ class SavedModel:
     pools: Pools
     synthetic: bool
     units: dict[str, str | None]  # of each predictor's layer, where it declared any
+    kriging: SavedKriging | None = None  # which the study that applies the model must place
 
 
 def to_json(saved: SavedModel, name_of: Namer) -> str:
@@ -107,14 +142,36 @@ def to_json(saved: SavedModel, name_of: Namer) -> str:
     def known(value: float) -> float | None:
         return value if np.isfinite(value) else None
 
+    def by_scheme(scores: dict[tuple[str, str], Scores]) -> _Scores:
+        return {
+            scheme: {name: known(value) for name, value in asdict(figures).items()}
+            for (method, scheme), figures in scores.items()
+            if method == model.method
+        }
+
     fitted, model, area = saved.fitted, saved.fitted.model, saved.fitted.applicability
     strata = [None, *(name_of(model.stratify or "", code) for code in model.strata)]
     shared = None
     if error := fitted.plot_error:
         shared = _PlotError(covariance=error.covariance.tolist(), scaling=error.scaling.tolist())
+    kriging = None
+    if placed := saved.kriging:
+        kriging = _Kriging(
+            crs=placed.crs.to_wkt(),
+            x=placed.xy[:, 0].tolist(),
+            y=placed.xy[:, 1].tolist(),
+            residual=placed.values[:, 0].tolist(),
+            noise=placed.noise.tolist(),
+            gradient=placed.values[:, 1:].T.tolist(),
+            ceiling=known(placed.ceiling),
+            lower=placed.limits[0],
+            upper=placed.limits[1],
+            scores=by_scheme(fitted.kriged_scores),
+        )
+    absent = {name for name, part in (("plot_error", shared), ("kriging", kriging)) if not part}
     return _File(
         format="landcarbon model",
-        format_version=FORMAT_VERSION if shared else 1,
+        format_version=3 if kriging else 2 if shared else 1,
         pools=saved.pools,
         synthetic=saved.synthetic,
         units=saved.units,
@@ -137,17 +194,14 @@ def to_json(saved: SavedModel, name_of: Namer) -> str:
         feature_scale=area.scale.tolist(),
         plot_features=area.plots.tolist(),
         dissimilarity_threshold=area.threshold,
-        scores={
-            scheme: {name: known(value) for name, value in asdict(scores).items()}
-            for (method, scheme), scores in fitted.scores.items()
-            if method == model.method
-        },
+        scores=by_scheme(fitted.model_scores),
         importance=fitted.importance,
         block_m=fitted.block_m,
         deviance_explained=known(fitted.deviance_explained),
         sites=fitted.sites,
         plot_error=shared,
-    ).model_dump_json(indent=1, exclude=None if shared else {"plot_error"})
+        kriging=kriging,
+    ).model_dump_json(indent=1, exclude=absent)
 
 
 def read_model(path: Path, field: str) -> SavedModel:
@@ -165,7 +219,7 @@ def read_model(path: Path, field: str) -> SavedModel:
     except ValidationError as error:
         where = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(path, field, f"the model is damaged at {where}", remedy) from None
-    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError, CRSError):
         raise InputError(path, field, "this is not a whole saved model", remedy) from None
 
 
@@ -207,7 +261,9 @@ def _check(file: _File) -> None:
         min((correlation.nugget, *correlation.ranges_m)) > 0,
         min((file.dissimilarity_threshold, *correlation.parts)) >= 0,
         np.diag(covariance).min() >= -1e-9 * np.abs(covariance).max(),
-        (file.plot_error is None) == (file.format_version == 1),
+        file.format_version == (3 if file.kriging else 2 if file.plot_error else 1),
+        not (kriging := file.kriging) or kriging.lower <= 0 <= kriging.upper,
+        not kriging or (min(kriging.noise) > 0 and (kriging.ceiling or 0) >= 0),
         not file.plot_error or np.diag(file.plot_error.covariance).min() >= 0,
     ]
     if not all(sound):
@@ -240,10 +296,6 @@ def _build(file: _File) -> SavedModel:
         np.array(file.plot_features, np.float32).reshape(len(file.plot_features), width),
         file.dissimilarity_threshold,
     )
-    scores: dict[tuple[str, str], Scores] = {}
-    for scheme in ("spatial", "random"):
-        numbers: Any = {k: np.nan if v is None else v for k, v in file.scores[scheme].items()}
-        scores["linear", scheme] = Scores(**numbers | {"n": int(numbers["n"])})
     explained = np.nan if file.deviance_explained is None else file.deviance_explained
     covariance = np.array(file.covariance).reshape(size, size)
     shared = None
@@ -251,7 +303,24 @@ def _build(file: _File) -> SavedModel:
         moves = np.array(error.covariance).reshape(size + 1, size + 1)
         shared = PlotError(moves, np.array(error.scaling).reshape(size))
     fitted = Fitted(
-        model, file.spread, file.correlation, covariance, area, scores, file.importance,
-        file.block_m, explained, file.sites, plot_error=shared,
+        model, file.spread, file.correlation, covariance, area, _scores(file.scores),
+        file.importance, file.block_m, explained, file.sites, plot_error=shared,
+        kriged_scores=_scores(file.kriging.scores) if file.kriging else {},
     )  # fmt: skip
-    return SavedModel(fitted, file.pools, file.synthetic, file.units)
+    kriging = _placed(file.kriging, size) if file.kriging else None
+    return SavedModel(fitted, file.pools, file.synthetic, file.units, kriging)
+
+
+def _scores(by_scheme: _Scores) -> dict[tuple[str, str], Scores]:
+    scores = {}
+    for scheme in ("spatial", "random"):
+        numbers: Any = {k: np.nan if v is None else v for k, v in by_scheme[scheme].items()}
+        scores["linear", scheme] = Scores(**numbers | {"n": int(numbers["n"])})
+    return scores
+
+
+def _placed(part: _Kriging, coefficients: int) -> SavedKriging:
+    table = np.array([part.x, part.y, part.noise, part.residual, *part.gradient])
+    table = table.reshape(4 + coefficients, len(part.x)).T
+    ceiling, limits = np.inf if part.ceiling is None else part.ceiling, (part.lower, part.upper)
+    return SavedKriging(CRS(part.crs), table[:, :2], table[:, 2], table[:, 3:], ceiling, limits)

@@ -35,10 +35,11 @@ class Term:
     labels: tuple[str, ...] = ()  # the classes' names, in a model that was read from a file
 
     @classmethod
-    def of(cls, predictor: Predictor, values: NDArray) -> "Term":
+    def of(cls, predictor: Predictor, values: NDArray, weights: NDArray | None = None) -> "Term":
         if predictor.form == "class":
-            classes, counts = np.unique(values.astype(float), return_counts=True)
-            return cls(predictor.name, "class", classes=classes, frequencies=counts / len(values))
+            classes = np.unique(values).astype(float)
+            sums = np.bincount(np.searchsorted(classes, values), weights)
+            return cls(predictor.name, "class", classes=classes, frequencies=sums / sums.sum())
         known = values[np.isfinite(values)]
         low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
         return cls(predictor.name, predictor.form, low, high)

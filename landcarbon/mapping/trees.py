@@ -44,12 +44,17 @@ def seeded(regressor: Any, seed: int) -> Any:
 class Learner:
     """A fitted regressor that never predicts below zero."""
 
-    def __init__(self, regressor: Any, features: NDArray, carbon: NDArray) -> None:
+    def __init__(
+        self, regressor: Any, features: NDArray, carbon: NDArray, weights: NDArray | None = None
+    ) -> None:
         from sklearn.base import clone
 
         self.regressor = clone(regressor)
+        weighted = (
+            {} if weights is None else {_weight_argument(regressor): weights / weights.mean()}
+        )
         with _as_input_error(regressor, "could not be fitted"):
-            self.regressor.fit(features, carbon)
+            self.regressor.fit(features, carbon, **weighted)
         self.trees = Ensemble.of(self.regressor)
 
     def predict(self, features: NDArray) -> NDArray:
@@ -60,6 +65,18 @@ class Learner:
             if not np.isfinite(carbon).all():  # a total would count such ground as holding nothing
                 raise ValueError("it gave NaN or infinity")
         return np.maximum(carbon, 0)
+
+
+def _weight_argument(regressor: Any) -> str:
+    """The argument of `fit` that takes the plots' weights. A pipeline hands it to its last step."""
+    from sklearn.utils.validation import has_fit_parameter
+
+    if steps := getattr(regressor, "steps", None):
+        return f"{steps[-1][0]}__{_weight_argument(steps[-1][1])}"
+    if not has_fit_parameter(regressor, "sample_weight"):
+        problem = f"{type(regressor).__name__} cannot weight its plots"
+        raise InputError("", "regressor", problem, "Give one whose fit takes sample_weight")
+    return "sample_weight"
 
 
 @contextmanager

@@ -1,14 +1,17 @@
 """Cross-validation, by spatial blocks and at random."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from landcarbon.arrays import summed_matrix
-from landcarbon.mapping.model import Recipe, fit_model
+from landcarbon.mapping.model import Model, Recipe, fit_model, some_of
+from landcarbon.mapping.sites import number_blocks
 from landcarbon.mapping.terms import Values, pick
 
 SHUFFLES = 3
@@ -35,13 +38,22 @@ class Scores:
         return cls(len(error), squared**0.5, float(np.abs(error).mean()), float(error.mean()), nse)
 
 
+def label_numbers(labels: NDArray) -> NDArray:
+    """One number for each distinct label or row of labels, by hashing, which suits long tables."""
+    number = np.zeros(len(labels), np.int64)
+    for column in np.atleast_2d(labels.T):
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        number = pd.factorize(number * len(distinct) + codes)[0]
+    return number
+
+
 def join_groups(*labellings: NDArray) -> NDArray:
     """Number the groups formed when plots that share any label are tied together."""
     count = len(labellings[0])
     links = sparse.csr_array((count, count))
     for labels in labellings:
-        _, first, which = np.unique(labels, return_index=True, return_inverse=True, axis=0)
-        ends = (np.arange(count), first[which.ravel()])
+        which = label_numbers(labels)
+        ends = (np.arange(count), np.unique(which, return_index=True)[1][which])
         links += summed_matrix(np.ones(count), *ends, (count, count))
     return connected_components(links, directed=False)[1]
 
@@ -55,39 +67,52 @@ def block_size_m(xy_m: NDArray, correlation_range_m: float) -> float:
 def blocks(xy_m: NDArray, groups: NDArray, size_m: float) -> NDArray:
     """Each plot's square block. A group goes whole to the block of its centre."""
     centres = np.stack([np.bincount(groups, v) / np.bincount(groups) for v in xy_m.T], axis=1)
-    squares = np.floor((centres - centres.min(axis=0)) / size_m)
-    return np.unique(squares, axis=0, return_inverse=True)[1].ravel()[groups]
+    squares = np.floor((centres - centres.min(axis=0)) / size_m).astype(np.int64)
+    return number_blocks(squares)[0][groups]
 
 
 def assign_folds(units: NDArray, folds: int, seed: int) -> NDArray:
     """Deal whole units out at random, each to the fold with fewest plots so far."""
     sizes = np.bincount(units)
-    fold_of, load = np.zeros(len(sizes), int), np.zeros(min(folds, len(sizes)))
-    for unit in np.random.default_rng(seed).permutation(len(sizes)):
-        fold_of[unit] = load.argmin()
-        load[fold_of[unit]] += sizes[unit]
-    return fold_of[units]
+    order = np.random.default_rng(seed).permutation(len(sizes))
+    dealt, loads = [], [0] * min(folds, len(sizes))
+    for size in sizes[order].tolist():
+        dealt.append(fold := loads.index(min(loads)))
+        loads[fold] += size
+    return np.array(dealt)[np.argsort(order)][units]
+
+
+class CrossValidation(NamedTuple):
+    held_out: NDArray  # each plot's prediction from the other folds, in t C/ha
+    importance: dict[str, float]  # by predictor: the rise in RMSE when it is shuffled
+    regressions: list[Model]  # by fold; empty for learners, which are too large to keep
+    fold: NDArray  # of each plot
 
 
 def cross_validate(
-    recipe: Recipe, values: Values, carbon: NDArray, fold: NDArray, seed: int | None = None
-) -> tuple[NDArray, dict[str, float]]:
-    """Each plot's prediction from the other folds.
-
-    With a seed, also each predictor's importance: the rise in RMSE when it is shuffled.
-    """
+    recipe: Recipe,
+    values: Values,
+    carbon: NDArray,
+    fold: NDArray,
+    seed: int | None = None,
+    weights: NDArray | None = None,
+) -> CrossValidation:
+    """Fit the model anew without each fold. Importance is worked out only with a seed."""
     names = [] if seed is None else [predictor.name for predictor in recipe.predictors]
-    random = np.random.default_rng(seed)
-    predicted = np.empty((1 + SHUFFLES * len(names), len(carbon)))
-    for k in np.unique(fold):
+    random, regressions = np.random.default_rng(seed), []
+    predicted, squares = np.empty(len(carbon)), np.zeros(len(names) * SHUFFLES)
+    for k in range(fold.max() + 1):
         test, train = np.flatnonzero(fold == k), np.flatnonzero(fold != k)
-        model = fit_model(recipe, pick(values, train), carbon[train])
-        trials = pick(values, np.tile(test, (len(predicted), 1)))
+        model = fit_model(recipe, pick(values, train), carbon[train], some_of(weights, train))
+        regressions += [] if model.learner else [model]
+        at_test = pick(values, test)
+        predicted[test] = model.predict(at_test)
         for i, name in enumerate(names):
-            shuffled = slice(1 + i * SHUFFLES, 1 + (i + 1) * SHUFFLES)
-            trials[name][shuffled] = random.choice(values[name], (SHUFFLES, len(test)))
-        flat = {name: column.ravel() for name, column in trials.items()}
-        predicted[:, test] = model.predict(flat).reshape(len(predicted), -1)
-    rmse = np.sqrt(np.mean((predicted - carbon) ** 2, axis=1))
-    rises = rmse[1:].reshape(-1, SHUFFLES).mean(axis=1) - rmse[0]
-    return predicted[0], dict(zip(names, map(float, rises), strict=True))
+            trials = pick(at_test, np.tile(np.arange(len(test)), SHUFFLES))
+            trials[name] = random.choice(values[name], SHUFFLES * len(test))
+            errors = model.predict(trials).reshape(SHUFFLES, -1) - carbon[test]
+            squares[i * SHUFFLES : (i + 1) * SHUFFLES] += np.sum(errors**2, axis=1)
+    shuffled = np.sqrt(squares / len(carbon)).reshape(-1, SHUFFLES).mean(axis=1)
+    rises = shuffled - np.sqrt(np.mean((predicted - carbon) ** 2))
+    importance = dict(zip(names, rises.tolist(), strict=True))
+    return CrossValidation(predicted, importance, regressions, fold)

@@ -15,12 +15,12 @@ from scipy import fft, sparse
 
 from landcarbon.compiled import compiled
 from landcarbon.geo.grid import Window
+from landcarbon.mapping.block_covariance import BlockCovariance, SquareVariance
 from landcarbon.mapping.correlation import Correlation
 
 BLOCKS_PER_SET = 250_000
 MOST_A_SIDE = 96
 SIDES = np.array([2, 4, 8, 16, 32, 48, 64, 80, MOST_A_SIDE])
-MOST_LAGS = 700
 
 
 class _TileZones(NamedTuple):
@@ -103,6 +103,12 @@ class Lattices:
         down, across = np.divmod(np.arange(len(side)) - self.starts[self.zone_of_block], side)
         return np.column_stack([col + (across + 0.5) * step, row + (down + 0.5) * step])
 
+    def block_at(self, cells: NDArray) -> NDArray:
+        """The block of the first zone that each (column, row) lies in, or else the nearest."""
+        row, col, step, side = self.frames[0]
+        across, down = np.clip((cells - (col, row)) // step, 0, side - 1).astype(int).T
+        return down * side + across
+
     def offsets_m(self, zone: int) -> NDArray:
         """Places that stand for one of the zone's blocks, from its centre."""
         count = min(step := self.frames[zone, 2], 6)
@@ -121,7 +127,7 @@ class Lattices:
         zone = self.zone_of_block[bearing]
         cells = area_ha[bearing] * 1e4 / np.prod(self.spacing_m)
         # Within a block, the ground that bears weight is taken to lie together in a square.
-        within_blocks = weights[bearing] ** 2 * kernels.within(
+        within_blocks = weights[bearing] ** 2 * kernels.squares.of(
             np.clip(cells, 1, self.frames[zone, 2] ** 2)
         )
         variance = np.bincount(zone, within_blocks, len(self.frames)).astype(float)
@@ -142,42 +148,25 @@ class Lattices:
 
 
 class _Kernels:
-    """Mean covariances of blocks of cells, from a table of lags that is finest near zero."""
+    """The covariances that the blocks of some lattices need, each worked out once."""
 
     def __init__(self, lattices: Lattices, correlation: Correlation) -> None:
-        steps, (width, height) = lattices.frames[:, 2], lattices.spacing_m
+        steps = lattices.frames[:, 2]
         longest = (steps * (lattices.frames[:, 3] + 1)).max()
-        self.lags = np.unique(np.append(np.geomspace(1, longest, MOST_LAGS).round(), 0))
-        self.table = correlation.at(np.hypot(self.lags * width, self.lags[:, None] * height))
-        self.table[0, 0] += correlation.nugget
-        self.sides = np.unique(np.geomspace(1, steps.max(), 30).round().astype(int))
-        self.log_within = np.log([self._means(side, 1)[0, 0] for side in self.sides])
+        self.covariance = BlockCovariance(correlation, lattices.spacing_m, longest)
+        self.squares = SquareVariance(self.covariance, steps.max())
         self.spectra: dict[tuple[int, int], NDArray] = {}
-
-    def within(self, cells: NDArray) -> NDArray:
-        """The mean covariance of all pairs in a square of this many cells, each with itself too."""
-        return np.exp(np.interp(np.log(cells) / 2, np.log(self.sides), self.log_within))
 
     def between(self, step: int, side: int) -> NDArray:
         """The spectrum of the covariance of two different blocks, by their offset."""
         if (step, side) not in self.spectra:
             offsets = np.minimum(np.arange(2 * side), np.arange(2 * side, 0, -1))
-            kernel = self._means(step, side + 1)[offsets][:, offsets]
+            kernel = self.covariance.between(step, side + 1)[offsets][:, offsets]
             kernel[0, 0] = 0
             spectrum = fft.rfft2(kernel).real / kernel.size
             spectrum[:, 1:-1] *= 2  # for the half that a real transform leaves out
             self.spectra[step, side] = spectrum
         return self.spectra[step, side]
-
-    def _means(self, step: int, count: int) -> NDArray:
-        """The mean covariance of blocks that are 0 to `count` − 1 blocks apart, down and across."""
-        apart, block = np.arange(1 - step, step), np.arange(count)[:, None]
-        pairs = (step - np.abs(apart)) / step**2
-        place = np.interp(np.abs(block * step + apart), self.lags, np.arange(len(self.lags)))
-        below, shares = place.astype(int), np.zeros((count, len(self.lags)))
-        np.add.at(shares, (block, below), pairs * (1 - place + below))
-        np.add.at(shares, (block, below + 1), pairs * (place - below))
-        return shares @ self.table @ shares.T
 
 
 @compiled

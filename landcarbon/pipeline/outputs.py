@@ -90,7 +90,7 @@ def stage_results(
     for name, table in tables.items():
         write_csv(table, folder.stage(f"tables/{name}.csv"))
     if plan.job.stock and (fitted := model_to_save(plan.job.stock, plan.fit)):
-        text = model_json(plan.job.stock, fitted, plan.job.layers, plan.synthetic)
+        text = model_json(plan.job.stock, fitted, plan.job.region, plan.synthetic)
         folder.stage("model.json").write_text(text, encoding="utf-8")
     for task in finishing:
         task.result()

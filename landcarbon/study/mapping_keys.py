@@ -175,6 +175,14 @@ class CarbonKeys(Section):
     carbon_fraction: CarbonFraction = key("Of dry biomass. With `[forest]`, 0.47.", 0.5)
 
 
+class DesignSection(TableKeys):
+    """A table that holds the columns of `weight` and `stratum`, where the plots' own does not."""
+
+    path: FilePath = key("The table. A plot that it does not list is not in the sample.")
+    plot: str = key("Its column that holds `plots.id`.")
+    where: dict[str, Classes] = key("Keep only these rows, such as one evaluation.", {})
+
+
 class PlotsSection(CarbonKeys, VectorKeys, TableKeys):
     """Field plots to fit the model to."""
 
@@ -208,8 +216,13 @@ class PlotsSection(CarbonKeys, VectorKeys, TableKeys):
     )
     basal_area: str | None = key("The column of basal area in m²/ha, to check carbon by.", None)
     probability_sample: bool = key(
-        "Whether every place had the same chance of a plot; adds a model-assisted total.", False
+        "Whether every place had the same chance of a plot. It adds the "
+        "[design-based and model-assisted totals](inventories.md), as `weight` and `stratum` do.",
+        False,
     )
+    weight: str | None = key("The column of the area that each plot stands for, in any unit.", None)
+    stratum: str | None = key("The column of the strata that the plots were drawn within.", None)
+    design: DesignSection | None = key("Another table that holds those two columns.", None)
     trees: sheets.TreesSection | None = key("A tree list to work carbon out from.", None)
     debris: sheets.DebrisSection | None = key("Transects of fallen wood.", None)
     stumps: sheets.StumpsSection | None = key("Stumps.", None)
@@ -223,6 +236,26 @@ class PlotsSection(CarbonKeys, VectorKeys, TableKeys):
         if not self.year_column and (stray := self.given("site", "disturbed")):
             raise fault(f"{stray[0]} is for dated visits", "Add year_column, or remove it")
         return self
+
+    @model_validator(mode="after")
+    def _design_has_columns(self) -> Self:
+        if self.design and not (self.id and (self.weight or self.stratum)):
+            raise fault(
+                "design needs id, and weight or stratum", "Name those columns, or remove it"
+            )
+        return self
+
+    @property
+    def is_probability_sample(self) -> bool:
+        """Weights and strata imply one, unless the study says that it is none."""
+        implied = bool(self.weight or self.stratum)
+        return self.probability_sample if self.given("probability_sample") else implied
+
+
+def _yes_no_or_auto(value: Any) -> Any:
+    if value != "auto" and not isinstance(value, bool):
+        raise fault(f"{value!r} is not a choice", 'Give "auto", or true or false without quotes')
+    return value
 
 
 class ModelSection(Section):
@@ -239,6 +272,10 @@ class ModelSection(Section):
     )
     stratify: str | None = key("A categorical predictor: one linear model for each class.", None)
     select: bool = key("Drop predictors that do not improve a linear model.", False)
+    kriging: Annotated[bool | Literal["auto"], BeforeValidator(_yes_no_or_auto)] = key(
+        "Whether to [krige](kriging.md) the residuals. Auto does if it helps held-out plots.",
+        "auto",
+    )
     compare: Annotated[list[Method], OneOrMore] = key("More methods to validate beside it.", [])
     folds: Annotated[Whole, Field(ge=2, le=50)] = key("Folds of cross-validation.", 5)
     block_km: Positive | None = key("The side of a spatial block. Default: from the data.", None)
@@ -246,7 +283,7 @@ class ModelSection(Section):
 
     @model_validator(mode="after")
     def _fitted_or_saved(self) -> Self:
-        if self.path and (extra := sorted(self.model_fields_set - {"path"})):
+        if self.path and (extra := sorted(self.model_fields_set - {"path", "kriging"})):
             raise fault(f"a saved model is used as it is, so {extra[0]} has no effect", "Remove it")
         linear = "linear" in (self.method, *self.compare)
         if not linear and (self.stratify or self.select or self.link != "auto"):

@@ -316,6 +316,21 @@ def test_a_planted_model_is_recovered_from_a_flipped_layer(survey):
         model.predict({"snow": array(rain)})
 
 
+def test_a_probability_sample_gives_its_totals_in_any_zone_and_on_any_grid(survey):
+    plots, rain = survey
+    keys = {"year": 2010, "carbon": "carbon", "units": "tC/ha", "probability_sample": True}
+    model = landcarbon.fit(plots, {"rain": array(rain)}, **keys)
+    expected = plots["carbon"].mean() * rain.size * CELL_HA / 1e6
+    tables = model.predict().tables
+    assert tables["design_based"]["design_based_tg_c"][0] == pytest.approx(expected)
+    assert tables["model_assisted"]["plots"][0] == len(plots)
+    finer = array(np.zeros(np.multiply(rain.shape, 2)), CELL / 2)
+    on_finer = model.predict(grid=finer).tables["design_based"]
+    assert on_finer["design_based_tg_c"][0] == pytest.approx(expected)
+    with pytest.warns(UserWarning, match="only the layers of the fit"):
+        assert "model_assisted" not in model.predict({"rain": array(rain + 1)}).tables
+
+
 def test_the_error_that_plots_share_reaches_the_total_or_is_warned_of(survey):
     plots, rain = survey
     trees = tree_keys(pd.DataFrame({"id": plots["id"], "dbh": plots["carbon"] / 3}))

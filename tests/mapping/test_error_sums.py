@@ -8,7 +8,12 @@ from scipy.spatial.distance import cdist
 
 from landcarbon.geo.grid import Window
 from landcarbon.mapping.correlation import Correlation, fit_correlation
-from landcarbon.mapping.residuals import coefficient_covariance, fit_spread
+from landcarbon.mapping.residuals import (
+    Anchors,
+    coefficient_covariance,
+    fit_spread,
+    group_covariance,
+)
 from landcarbon.mapping.zone_errors import Lattices
 
 
@@ -96,5 +101,27 @@ def test_copies_of_a_plot_are_worth_one_plot():
     xy, groups = random.uniform(0, 1e4, (25, 2)), np.repeat(np.arange(25), 4)
     standard = random.choice([-1.0, 1], 25)[groups]
     of_mean = np.full((1, 100), 1 / 100)
-    found = coefficient_covariance(of_mean, xy[groups], groups, standard, Correlation(1.0))
+    noise = Correlation(1.0)
+    shared = group_covariance(xy[groups], groups, standard, noise)
+    found = coefficient_covariance(
+        Anchors.of(xy[groups], of_mean, noise), noise, of_mean, groups, shared
+    )
     assert found[0, 0] == pytest.approx(1 / 25)
+
+
+def test_many_plots_are_pooled_without_changing_the_coefficients_errors():
+    """A mean, a slope across the map, and a slope on a predictor that varies from plot to plot."""
+    random, count = np.random.default_rng(0), 7000
+    xy = random.uniform(0, 50_000, (count, 2))
+    influence = np.stack([np.ones(count), xy[:, 0] / 25_000 - 1, np.sin(xy[:, 1] / 400)]) / count
+    correlation = Correlation(0.3, (0.4, 0.3), (1500, 20_000))
+    anchors = Anchors.of(xy, influence, correlation)
+    found = coefficient_covariance(anchors, correlation, influence, np.arange(count), 0)
+    expected = 0.3 * np.sum(influence**2, axis=1)
+    for rows in np.array_split(np.arange(count), 7):
+        distance = cdist(xy[rows], xy).astype("float32")
+        shared = 0.4 * np.exp(-distance / 500) + 0.3 * np.exp(-3 * distance / 20_000)
+        expected += np.sum(influence[:, rows] @ shared * influence, axis=1)
+    assert len(anchors.xy_m) < count / 2
+    assert_allclose(np.diag(found)[:2], expected[:2], rtol=0.02)
+    assert_allclose(found[2, 2], expected[2], rtol=0.25)

@@ -9,10 +9,13 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 from sklearn.neighbors import KNeighborsRegressor
 
+from landcarbon.geo.grid import Window
 from landcarbon.mapping.applicability import fit_applicability
-from landcarbon.mapping.fitted import Sample, fit_and_validate
+from landcarbon.mapping.fitted import fit_and_validate
+from landcarbon.mapping.kriging import MapFrame
 from landcarbon.mapping.linear import fit_selecting
 from landcarbon.mapping.model import Recipe
+from landcarbon.mapping.sample import Sample
 from landcarbon.mapping.terms import Predictor, Term, pick
 from landcarbon.mapping.validation import cross_validate
 
@@ -68,7 +71,8 @@ def test_random_folds_flatter_a_learner_that_memorises_places():
     xy = random.uniform(0, 50_000, (30, 2))[patch] + random.normal(0, 200, (240, 2))
     carbon = random.normal(300, 60, 30)[patch] + random.normal(0, 15, 240)
     predictors = [Predictor("x", "number"), Predictor("y", "number")]
-    sample = Sample({"x": xy[:, 0], "y": xy[:, 1]}, carbon, xy, np.arange(240), 100, 50_000)
+    frame = MapFrame(Window(0, 0, 500, 500), (100, 100))
+    sample = Sample({"x": xy[:, 0], "y": xy[:, 1]}, carbon, xy / 100, np.arange(240), frame, 50_000)
     recipe = Recipe("near", predictors, regressor=KNeighborsRegressor(3))
     scores = fit_and_validate([recipe], sample, 5, None, 0)[0].scores
     assert scores["near", "random"].nse > 0.8 and scores["near", "spatial"].nse < 0.1

@@ -22,6 +22,7 @@ from landcarbon.report.style import (
 from landcarbon.report.web.map_figure import WIDTH
 from landcarbon.report.web.run import Run, spread
 
+MOST_DOTS = 50_000  # more plots would only darken the same cloud
 MOST_BARS = 12
 
 Bars = Mapping[str, tuple[str, Sequence[float]]]  # by part: its colour, and its size in each bar
@@ -143,7 +144,9 @@ def model_figure(plots: pd.DataFrame, importance: pd.DataFrame) -> Figure:
     scatter, bars = panels(figure, 2, 2)
     observed, predicted = plots["carbon_t_c_ha"], plots["spatial_held_out_t_c_ha"]
     top = 1.04 * max(observed.max(), predicted.max(), 1e-3)
-    alpha = float(np.clip(12 / len(plots) ** 0.5, 0.05, 0.9))
+    step = len(plots) // MOST_DOTS + 1
+    observed, predicted = observed[::step], predicted[::step]
+    alpha = float(np.clip(12 / len(observed) ** 0.5, 0.05, 0.9))
     scatter.plot(predicted, observed, "o", color=COLOURS[1], ms=3.5, mew=0, alpha=alpha)
     scatter.plot([0, top], [0, top], color=COLOURS[0], linewidth=0.8)
     scatter.set(xlim=(0, top), ylim=(0, top))

@@ -68,6 +68,8 @@ def _plots(run: Run) -> Iterator[str]:
     table = run.tables["plots"]
     used = int((is_used := table["fitted_t_c_ha"].notna()).sum())
     yield f"The model is fitted to {used:,} plots from {file_name(plots['path'])}."
+    if "weight" in plots:
+        yield f"Each is weighted by the area that it stands for, in the column “{plots['weight']}”."
     if used < len(table):
         yield f"Another {len(table) - used:,} were left out, for the reasons in tables/plots.csv."
     if (
@@ -121,6 +123,8 @@ def _stock(run: Run) -> Iterator[str]:
         yield "Predictors that did not improve the fit were dropped."
     if "stratify" in section:
         yield f"Each class of {section['stratify']} that has enough plots gets its own regression."
+    if model["kriged"]:
+        yield "Its residuals at the plots are kriged and added to it (regression-kriging)."
     if "path" in section:
         yield f"The model was fitted earlier, and read from {file_name(section['path'])}."
     else:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from landcarbon.report.inventory import measured_change
 from landcarbon.report.web import charts, remarks
 from landcarbon.report.web.amounts import Amount, fixed, hectares, percent, places_for
 from landcarbon.report.web.atlas import Atlas
@@ -52,6 +53,11 @@ def model(run: Run, album: Album) -> Section | None:
             lead += f", which is {'worse' if score.nse else 'no better'} than the plots’ mean"
         totals = "doubt the totals too" if score.nse < 0 else "totals are more certain"
         blocks.append(f"{lead}. That is the error at one place; {totals}.")
+    for score in mapped[(mapped["scheme"] == "random") & mapped["kriged"]].itertuples():
+        blocks.append(
+            "The map is also kriged: near each plot it is drawn towards what that plot holds. "
+            f"Among the plots, its typical error is {Amount(score.rmse).number()}\u00a0t\u00a0C/ha."
+        )
     if "plots" in run.tables:
         plots = run.tables["plots"].dropna(subset="spatial_held_out_t_c_ha")
         importance = run.tables["importance"]
@@ -66,7 +72,7 @@ def model(run: Run, album: Album) -> Section | None:
     places = places_for(scores["rmse"].max())
     rows = [
         (
-            s.method,
+            s.method + ", kriged" * s.kriged,
             s.scheme,
             f"{s.n:,}",
             *(fixed(v, places) for v in (s.rmse, s.mae, s.bias)),
@@ -77,13 +83,32 @@ def model(run: Run, album: Album) -> Section | None:
     header = "Method", "Folds", "Plots", "RMSE", "Mean absolute error", "Bias", "NSE"
     note = "Errors are in t C/ha. Bias is predicted less observed. NSE is the variance explained."
     blocks.append(table("Cross-validation", header, rows, 2, note))
-    if run.model_assisted:
-        estimate, count = run.model_assisted
-        text = f"Corrected by the region’s {count:,} sample plots, the map’s total becomes "
-        blocks.append(
-            text + estimate.words(run.unit) + ". This does not rest on the model being right."
+    return Section("model", "How well the model fits", [*blocks, *_sample_totals(run)])
+
+
+def _sample_totals(run: Run) -> list[Block]:
+    """What the region's plots say as a probability sample, with the map and without it."""
+    if not run.model_assisted:
+        return []
+    (assisted, count), row = run.model_assisted, next(run.region("design_based").itertuples())
+    alone = Amount(row.design_based_tg_c, row.lower_tg_c, row.upper_tg_c)
+    text = (
+        f"Corrected by the region’s {count:,} sample plots, the map’s total becomes "
+        f"{assisted.words(run.unit)}. As measured and with no map, the plots give "
+        f"{alone.words(run.unit)}. "
+    )
+    if row.fits_design:
+        text += "If the plots were drawn as the study says, neither rests on the model being right."
+    else:
+        text += "The plots’ weights do not fit this region, so both totals are in doubt."
+    if change := measured_change(row):
+        rate = Amount(*change)
+        text += (
+            f" Between the latest visits to {row.remeasured_plots:,} of them, carbon changed by "
+            f"{rate.number()}\u00a0t\u00a0C/ha a year ({rate.span()}), "
+            "counting all harvest and clearing."
         )
-    return Section("model", "How well the model fits", blocks)
+    return [text]
 
 
 def extrapolation(run: Run, atlas: Atlas, album: Album) -> Section | None:

@@ -50,7 +50,7 @@ def choose_undisturbed(
             points = read_plot_file(inner, section.plots)
             if not history:
                 inner.give_up()
-            plots = sample_plots(inner, *points, [p.name for p in predictors], history)
+            plots = sample_plots(inner, points, [p.name for p in predictors], history)
         sheets = plots.field and replace(plots.field, shared=plots.field.shared * factor)
         plots = replace(plots, carbon=plots.carbon * factor, field=sheets)
     if plots is None:
@@ -70,7 +70,7 @@ def choose_undisturbed(
             reader.findings.warn(plots.table.path, "capacity.predictors", problem)
             chosen &= ~blank
     left_out = np.where(chosen & ~logged, "", "not undisturbed").astype(object)
-    task = ToFit(ModelSection(), predictors, replace(plots, left_out=left_out))
+    task = ToFit(ModelSection(kriging=False), predictors, replace(plots, left_out=left_out))
     with _as_plots(reader) as inner:
         check_enough_plots(inner, task, "Add undisturbed plots, or drop predictors")
     return task

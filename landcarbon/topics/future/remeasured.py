@@ -117,7 +117,7 @@ class RemeasuredCurves:
             if section.x or section.y or is_vector(Path(section.path)):
                 inner = replace(reader, study=study)
                 points = read_plot_file(inner, section)
-                plots = sample_plots(inner, *points, [], history or reader.give_up(), False)
+                plots = sample_plots(inner, points, [], history or reader.give_up(), False)
                 return VisitSource(section, plots.visits or reader.give_up(), plots)
             reader.refuse_keys(section, "plots", {"crs", "layer"}, "visits with no coordinates")
             for path in files_of(section):

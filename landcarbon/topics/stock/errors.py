@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from landcarbon.geo.grid import Window
 from landcarbon.geo.study_area import StudyArea
 from landcarbon.mapping.fitted import Fitted
+from landcarbon.mapping.kriging import MapFrame
 from landcarbon.mapping.zone_errors import Lattices
 from landcarbon.problems import InputError
 from landcarbon.tiling.cohorts import Cohorts
@@ -93,6 +95,17 @@ def errors_of(
         problem = f"a standard error cannot be negative, but there is {least:g}"
         raise InputError(file, f"layers.{source.error_layer}", problem, "Add it to nodata")
     return CohortErrors(mean, sd)
+
+
+def map_frame(study_area: StudyArea) -> MapFrame:
+    """The cells around the region."""
+    size = np.array([study_area.grid.width, study_area.grid.height])
+    corners = np.array([(0, 0), size])
+    if study_area.region:
+        corners = study_area.region.label_bounds()[0].reshape(2, 2)
+    first = np.clip(np.floor(corners[0]), 0, size - 1).astype(int)
+    width, height = (np.clip(np.ceil(corners[1]), first + 1, size).astype(int) - first).tolist()
+    return MapFrame(Window(int(first[1]), int(first[0]), height, width), study_area.spacing_m)
 
 
 def zone_lattices(zones: Zones, study_area: StudyArea) -> Lattices:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from landcarbon.mapping.fitted import Fitted
+from landcarbon.mapping.fitted import Fitted, PlotResults
 from landcarbon.problems import some
 from landcarbon.spelling import spelt
 from landcarbon.study.reader import StudyReader
@@ -38,6 +38,20 @@ def report_measured(reader: StudyReader, plots: Plots, names: list[str]) -> None
             "the mapped values that those replace"
         )
         reader.findings.note(reader.file, "plots.columns", fact)
+
+
+def report_kriging(reader: StudyReader, fitted: Fitted, results: PlotResults) -> None:
+    """Say whether the residuals are kriged, and on what evidence."""
+    if not (gain := results.kriging_gain):
+        return
+    change = f"the RMSE at held-out plots from {gain.before:.4g} to {gain.after:.4g} t C/ha"
+    if not fitted.kriging:
+        fact = f"residuals are not kriged, since that would only change {change}"
+    elif gain.helps:
+        fact = f"residuals are kriged, which lowers {change}"
+    else:
+        fact = f"residuals are kriged as asked, though that only changes {change}"
+    reader.findings.note(reader.file, "model.kriging", fact)
 
 
 def report_weak_fit(reader: StudyReader, fitted: Fitted) -> None:

@@ -1,6 +1,5 @@
 """Fitting a model of carbon to plots."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,22 +7,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from landcarbon.mapping.fitted import Fitted, PlotResults, Sample, fit_and_validate
-from landcarbon.mapping.model import PLOTS_PER_COEFFICIENT, Recipe
+from landcarbon.mapping.fitted import Fitted, PlotResults, fit_and_validate
+from landcarbon.mapping.model import PLOTS_PER_COEFFICIENT, Recipe, some_of
 from landcarbon.mapping.plot_error import PlotError
+from landcarbon.mapping.sample import Sample
 from landcarbon.mapping.terms import Predictor, Term, pick
 from landcarbon.mapping.trees import make_regressor, seeded
 from landcarbon.problems import InputError, some
 from landcarbon.study.mapping_keys import ModelSection
 from landcarbon.study.parameters import Parameters
 from landcarbon.study.reader import StudyReader
-from landcarbon.topics.stock.fit_checks import report_measured
+from landcarbon.topics.stock.errors import map_frame
+from landcarbon.topics.stock.fit_checks import report_kriging, report_measured
 from landcarbon.topics.stock.plots import Plots
 from landcarbon.topics.stock.predictors import class_name
 
 FEWEST_SITES = 4
-
-
+MOST_FOR_TREES = 200_000
 MORE_PLOTS = "Add plots, drop predictors, or start from a map with [stock]"
 
 
@@ -72,20 +72,33 @@ def fit_to_plots(
         recipes.append(
             Recipe(method, task.predictors, section.link, section.stratify, section.select, learner)
         )
+    recipes = [replace(recipe, kriging=section.kriging) for recipe in recipes]
+    if used.sum() > MOST_FOR_TREES and any(recipe.regressor is not None for recipe in recipes):
+        problem = (
+            f"only a linear model takes over {MOST_FOR_TREES:,} plots, and there are {used.sum():,}"
+        )
+        remedy = "Use the linear method alone, or keep a random sample of the plots with where"
+        raise InputError(plots.table.path, "model.method", problem, remedy)
     grid, spacing_m = reader.study_area.grid, reader.study_area.spacing_m
     sample = Sample(
         pick({p.name: plots.values[p.name] for p in task.predictors}, used),
         plots.carbon[used],
-        plots.cells[used] * spacing_m,
+        plots.cells[used],
         np.unique(plots.groups[used], return_inverse=True)[1],
-        math.sqrt(math.prod(spacing_m)),
+        map_frame(reader.study_area),
         (grid.width * spacing_m[0] + grid.height * spacing_m[1]) / 2,
+        some_of(plots.weight, used),
     )
     block_m = section.block_km and section.block_km * 1000
     fitted, results = fit_and_validate(recipes, sample, section.folds, block_m, seed)
     model, findings = fitted.model, reader.findings
     if (moves := _shared_moves(reader, plots)) is not None:
-        error = PlotError.of(model.influence(sample.values), sample.carbon, moves[used])
+        error = PlotError.of(
+            model.influence(sample.values, sample.weights),
+            sample.carbon,
+            moves[used],
+            sample.weights,
+        )
         fitted = replace(fitted, plot_error=error)
     _compare_roots(reader, parameters)
     if block_m and fitted.block_m != block_m:
@@ -100,6 +113,7 @@ def fit_to_plots(
         if thin:
             fact = f"strata with too few plots fall back to the pooled model: {some(thin)}"
             findings.note(reader.file, "model.stratify", fact)
+    report_kriging(reader, fitted, results)
     report_measured(reader, plots, [name for name in plots.blank if name in sample.values])
     if section.select and not model.learner:
         kept = some((term.name for term in model.pooled.terms), 30) or "no predictor"

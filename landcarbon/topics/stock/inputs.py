@@ -12,6 +12,7 @@ from landcarbon.mapping.fitted import Fitted, PlotResults
 from landcarbon.mapping.zone_errors import Lattices
 from landcarbon.problems import InputError
 from landcarbon.study.mapping_keys import PlotsSection
+from landcarbon.topics.stock.inventory import Inventory
 from landcarbon.topics.stock.plots import Plots
 
 CURRENT = "current"  # today's stock, among maps and scenarios
@@ -57,6 +58,7 @@ class Stock:
     pools: Pools
     lattices: Lattices | None  # present when totals get intervals
     class_name: Callable[[str, float], str]  # of a predictor's code, for a user to read
+    ground: Lattices | None = None  # blocks over the region, to compare the plots' spread with
 
     @property
     def fitted(self) -> Fitted | None:
@@ -71,3 +73,4 @@ class PlotFit:
     plots: Plots
     results: PlotResults
     section: PlotsSection | None  # None in a study that only applies the model
+    inventory: Inventory | None  # None if the model is applied to other layers

@@ -2,6 +2,7 @@
 
 The map's error is a variance: that of the coefficients, plus that of the spatially correlated
 residuals, less twice their covariance (plots inside a zone have already seen its residuals).
+For a kriged map it is that of the coefficients and of the residuals, each as kriging leaves it.
 Error that all plots share moves the coefficients together, and no number of plots lessens it.
 Other curves and harvest shares are taken as 95% limits of their own. Sources combine as the root
 of summed squares, below and above the estimate apart.
@@ -117,6 +118,11 @@ class MapErrors:
         if not sensitivity.weights.any():
             return MapVariance(zeros, zeros)
         weights, gradient = sensitivity.weights, sensitivity.gradient
+        if self.fitted and (kriging := self.fitted.kriging):
+            totals = kriging.zone_errors(self.lattices).of(weights, sensitivity.area_ha)
+            gradient = gradient - totals.offset  # a wrong coefficient shows in the residuals
+            model = _row_dots(gradient @ self.fitted.covariance, gradient)
+            return MapVariance(np.maximum(model, 0), totals.variance)
         residual = self.lattices.variance(weights, sensitivity.area_ha, self.correlation)
         if not self.fitted:
             return MapVariance(zeros, residual)
@@ -132,17 +138,25 @@ class MapErrors:
             )
             covariance = _row_dots(in_blocks @ block_covariance, gradient)
             # The blocks are an approximation, so never let them cancel the plots' own noise.
-            _, influence = self.fitted.anchors
-            noise = influence @ influence.T * self.correlation.nugget
+            noise = self.fitted.anchors.noise
             total = np.maximum(total - 2 * covariance, _row_dots(gradient @ noise, gradient))
         model = np.minimum(model, total)
         return MapVariance(model, total - model)
 
     def plot_variance(self, sensitivity: Sensitivity, whole: NDArray | None = None) -> NDArray:
-        """By zone, from the error that all plots share. For `whole`, see `PlotError.variance`."""
+        """By zone, from the error that all plots share.
+
+        `whole` is the totals themselves, where the growth curve came from the plots too. All that
+        does not rest on the coefficients then moves with the plots' mean, as kriged residuals do.
+        """
         if not (self.fitted and self.fitted.plot_error):
             return np.zeros(self.zone_count)
-        return self.fitted.plot_error.variance(sensitivity.gradient, whole)
+        rest = np.zeros(self.zone_count)
+        if whole is not None:
+            rest = whole - sensitivity.gradient @ self.fitted.plot_error.scaling
+        elif kriging := self.fitted.kriging:
+            rest = kriging.zone_errors(self.lattices).kriged_total(sensitivity.weights)
+        return self.fitted.plot_error.variance(sensitivity.gradient, rest)
 
     def interval(
         self, of_map: MapVariance, of_plots: NDArray, assumptions: Iterable[Alternatives] = ()
@@ -170,12 +184,11 @@ class MapErrors:
         each zone's block lies in, and the region's blocks × coefficients.
         """
         assert self.fitted and self.fitted.anchors
-        (xy_m, influence), lattices = self.fitted.anchors, self.lattices
-        centres, (row, col, step, side) = lattices.centres(), lattices.frames[0]
-        across, down = np.clip((centres - (col, row)) // step, 0, side - 1).astype(int).T
-        places_m = centres[: side * side] * lattices.spacing_m
+        (xy_m, influence, *_), lattices = self.fitted.anchors, self.lattices
+        centres = lattices.centres()
+        places_m = centres[: lattices.starts[1]] * lattices.spacing_m
         covariance = self.correlation.between(places_m, xy_m, influence.T, lattices.offsets_m(0))
-        return down * side + across, covariance
+        return lattices.block_at(centres), covariance
 
 
 def _row_dots(a: NDArray, b: NDArray) -> NDArray:

@@ -1,17 +1,17 @@
 """Tables about the model and its plots, and model.json."""
 
-from collections.abc import Mapping
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from landcarbon.geo.layers import Layer
 from landcarbon.mapping.fitted import Fitted
 from landcarbon.mapping.saved import SavedModel, to_json
 from landcarbon.tiling.tables import Tables
+from landcarbon.topics.region.inputs import Region
 from landcarbon.topics.stock.inputs import PlotFit, Stock
+from landcarbon.topics.stock.saved_kriging import kriging_to_save
 
 
 def model_tables(stock: Stock, fit: PlotFit | None) -> Tables:
@@ -19,7 +19,12 @@ def model_tables(stock: Stock, fit: PlotFit | None) -> Tables:
     if not (fitted := stock.fitted):
         return {}
     scores = [
-        {"method": method, "scheme": scheme, **asdict(figures)}
+        {
+            "method": method,
+            "scheme": scheme,
+            **asdict(figures),
+            "kriged": (method, scheme) in fitted.kriged_scores,
+        }
         for (method, scheme), figures in fitted.scores.items()
     ]
     importance = sorted(fitted.importance.items(), key=lambda item: -item[1])
@@ -40,9 +45,10 @@ def model_to_save(stock: Stock, fit: PlotFit | None) -> Fitted | None:
     return stock.fitted if fit and stock.fitted and not stock.fitted.model.learner else None
 
 
-def model_json(stock: Stock, fitted: Fitted, layers: Mapping[str, Layer], synthetic: bool) -> str:
+def model_json(stock: Stock, fitted: Fitted, region: Region, synthetic: bool) -> str:
+    layers, kriging = region.layers, kriging_to_save(fitted, region.study_area.grid, pooled=True)
     units = {t.name: layers[t.name].units for t in fitted.model.terms if t.name in layers}
-    return to_json(SavedModel(fitted, stock.pools, synthetic, units), stock.class_name)
+    return to_json(SavedModel(fitted, stock.pools, synthetic, units, kriging), stock.class_name)
 
 
 def _coefficients(stock: Stock, fitted: Fitted) -> pd.DataFrame:
@@ -81,6 +87,10 @@ def _plots(stock: Stock, fitted: Fitted, fit: PlotFit) -> pd.DataFrame:
             table[column] = ["" if np.isnan(v) else stock.class_name(term.name, v) for v in values]
         else:
             table[column] = np.where(np.isinf(values), np.nan, values)
+    if fitted.kriging:
+        table.loc[plots.used, "before_kriging_t_c_ha"] = results.before_kriging
+    if plots.weight is not None:
+        table["weight"] = plots.weight
     if visits := plots.visits:
         table["site"] = visits.site[plots.visit_row]
         table["year"] = pd.array(visits.year[plots.visit_row], dtype="Int64")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
@@ -19,15 +19,26 @@ from landcarbon.study.keys import TableKeys, VectorKeys
 from landcarbon.study.mapping_keys import PlotsSection
 from landcarbon.study.reader import StudyReader, keys, only_in
 from landcarbon.study.units import to_t_c_ha
+from landcarbon.topics.stock.plot_weights import PlotWeights, read_weights
 
 if TYPE_CHECKING:
     from landcarbon.field.carbon import FieldCarbon
 
 
-def read_plot_file(
-    reader: StudyReader, section: PlotsSection
-) -> tuple[Features, NDArray, "FieldCarbon | None"]:
-    """The plots as points, their carbon in t C/ha, and the sheets that it came from."""
+MOST_PLOTS = 2_000_000
+
+
+class PlotFile(NamedTuple):
+    """What the table of plots and its sheets say."""
+
+    features: Features  # the plots as points
+    carbon: NDArray  # t C/ha
+    sheets: "FieldCarbon | None"
+    weights: PlotWeights  # of every row, those with no forest too
+    unforested: Features | None = None  # the plots with none of the kept conditions
+
+
+def read_plot_file(reader: StudyReader, section: PlotsSection) -> PlotFile:
     path, findings, errors = Path(section.path), reader.findings, len(reader.findings.errors)
     reader.note_file(section.path, "plots")
     if not section.trees:
@@ -56,6 +67,12 @@ def read_plot_file(
                 table = table.take(keep)
         with findings.collecting():
             features = _table_points(reader, section, table)
+    if len(table) > MOST_PLOTS:
+        problem = f"there are {len(table):,} plots, and the limit is {MOST_PLOTS:,}"
+        remedy = "Keep a random sample of them with where, or map the region in parts"
+        raise InputError(path, "plots", problem, remedy)
+    with findings.collecting():
+        weights = read_weights(reader, section, table)
     sheets = _read_sheets(reader, section, section.trees, table) if section.trees else None
     for name, column in section.columns.items():
         with findings.collecting():
@@ -63,9 +80,13 @@ def read_plot_file(
     if sheets:
         if len(findings.errors) > errors:
             reader.give_up()
-        features = replace(features, table=sheets.table).take(inside := sheets.in_conditions)
-        check_plots(features, sheets.carbon[inside], section, findings)
-        return features, sheets.carbon[inside], sheets
+        features, inside = replace(features, table=sheets.table), sheets.in_conditions
+        forested, unforested = (
+            features.take(inside),
+            None if inside.all() else features.take(~inside),
+        )
+        check_plots(forested, sheets.carbon[inside], section, findings)
+        return PlotFile(forested, sheets.carbon[inside], sheets, weights, unforested)
     assert section.carbon
     carbon = table.numbers(section.carbon, "plots.carbon")
     if (negative := carbon < 0).any():
@@ -74,7 +95,7 @@ def read_plot_file(
     if len(findings.errors) > errors:
         reader.give_up()
     check_plots(features, carbon * factor, section, findings)
-    return features, carbon * factor, None
+    return PlotFile(features, carbon * factor, None, weights)
 
 
 def _refuse_sheets(reader: StudyReader, section: PlotsSection) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -16,7 +17,6 @@ from landcarbon.forest.events import EventType
 from landcarbon.forest.growth import OLDEST_YEARS
 from landcarbon.geo.grid import Spots
 from landcarbon.geo.layers import LayerReader
-from landcarbon.geo.vectors.features import Features
 from landcarbon.inputs.tables import Table
 from landcarbon.mapping.validation import join_groups
 from landcarbon.problems import InputError, some, suggest
@@ -24,7 +24,9 @@ from landcarbon.spelling import spelt
 from landcarbon.study.reader import StudyReader
 from landcarbon.topics.history.at_plots import PlotHistory
 from landcarbon.topics.history.inputs import BUILT_IN
+from landcarbon.topics.stock.plot_file import PlotFile
 from landcarbon.topics.stock.plot_places import place_by_utm_zone, report_far_plots
+from landcarbon.topics.stock.plot_weights import PlotWeights
 from landcarbon.topics.stock.predictors import class_code
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 
 FARTHEST_CELLS = 1e8
 SAME_SITE_M = 5000  # an assumption, well beyond the blurring of public coordinates
+OTHER_VISIT = "replaced by the site's visit that has a weight"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +56,19 @@ class Plots:
     logged: NDArray  # by the history, before it was measured
     has_event_since: NDArray  # in the history, between its year and the study's
     left_out: NDArray
+    weights: PlotWeights  # by `visit_row`
     field: "FieldCarbon | None" = None  # if carbon comes from field sheets
     visits: SiteVisits | None = None  # if the plots are dated
     growth_error: NDArray | None = None  # t C/ha: the SE of any growth to the study year
 
-    @property
+    @cached_property
     def used(self) -> NDArray:
         return self.left_out == ""
+
+    @property
+    def weight(self) -> NDArray | None:
+        """The area that each plot stands for, in any unit, if the study says."""
+        return None if self.weights.weight is None else self.weights.weight[self.visit_row]
 
     @property
     def visit_row(self) -> NDArray:
@@ -71,9 +80,7 @@ class Plots:
 
 def sample_plots(
     reader: StudyReader,
-    features: Features,
-    carbon: NDArray,
-    sheets: "FieldCarbon | None",
+    file: PlotFile,
     predictors: Sequence[str],
     history: PlotHistory,
     is_for_stock: bool = True,
@@ -83,6 +90,7 @@ def sample_plots(
     A plot takes the values of the cell that it lies in, inside the region or outside it.
     For a stock, only each site's visit nearest to the study year is used.
     """
+    features, carbon, sheets, weights, _ = file
     study, table, grid = reader.study, features.table, reader.study_area.grid
     section, ages, types = study.plots, history.history.ages, history.history.types
     assert section
@@ -90,7 +98,7 @@ def sample_plots(
     points = reader.study_area.place(features)
     xy = shapely.bounds(points)[:, :2]
     cells = np.column_stack(grid.to_cells(xy[:, 0], xy[:, 1]))
-    (spots, placed), layer_reader = _spots(cells), LayerReader(reader.layers)
+    (spots, placed), layer_reader = spots_at(cells), LayerReader(reader.layers)
 
     if to_read := [name for name in reader.layers if name in (*predictors, ages.layer)]:
         layer_reader.read_ahead(to_read, spots, meanwhile=lambda: import_module("dask.threaded"))
@@ -138,11 +146,20 @@ def sample_plots(
     }
     reasons["no place in the grid's CRS"] = ~placed
     reasons |= {f"no value of {name}": np.isnan(values[name]) for name in predictors}
+    if weights.weight is not None:
+        unweighted = ~weights.in_sample[rows]
+        if visits:
+            has_weighted_visit = pd.Series(weights.in_sample).groupby(visits.site).transform("any")
+            left_out[unweighted & has_weighted_visit.to_numpy()[rows]] = OTHER_VISIT
+        reasons["no weight"] = unweighted
+    is_kept = left_out == ""
     for reason, faulty in reasons.items():
-        left_out[faulty & (left_out == "")] = reason
+        left_out[faulty & is_kept] = reason
+        is_kept &= ~faulty
     names = labels(table, section.id, "plots.id")
-    ties = [np.nan_to_num(np.round(cells * reader.study_area.spacing_m)), names.astype(str)]
-    ties.append(labels(table, section.cluster, "plots.cluster").astype(str))
+    ties = [np.nan_to_num(np.round(cells * reader.study_area.spacing_m))]
+    ties += [names] if section.id else []
+    ties += [labels(table, section.cluster, "plots.cluster")] if section.cluster else []
     has_event_since = np.zeros(len(table), bool)
     if visits:
         before, today = (
@@ -151,7 +168,7 @@ def sample_plots(
         )
         through = past.counts.sum(axis=1)
         visits = visits.with_past(rows, recorded, before, through)
-        ties.append(visits.site[rows].astype(str))
+        ties.append(visits.site[rows])
         has_event_since = through != today
     plots = Plots(
         table=table,
@@ -166,6 +183,7 @@ def sample_plots(
         logged=past.logged(types),
         has_event_since=has_event_since,
         left_out=left_out,
+        weights=weights,
         field=sheets,
         visits=visits,
     )
@@ -182,11 +200,11 @@ def sample_plots(
 
 def read_at(reader: StudyReader, plots: Plots, layer: str) -> NDArray:
     """A layer's value at each plot."""
-    spots, placed = _spots(plots.cells)
+    spots, placed = spots_at(plots.cells)
     return np.where(placed, LayerReader(reader.layers).read(layer, spots).ravel(), np.nan)
 
 
-def _spots(cells: NDArray) -> tuple[Spots, NDArray]:
+def spots_at(cells: NDArray) -> tuple[Spots, NDArray]:
     """The cell of each plot, and whether it has one."""
     placed = (np.abs(cells) < FARTHEST_CELLS).all(axis=1)
     cols, rows = np.floor(np.where(placed[:, None], cells, 0)).astype(np.int64).T
@@ -207,11 +225,23 @@ def _report_moved_sites(reader: StudyReader, plots: Plots, visits: SiteVisits) -
         reader.findings.warn(plots.table.path, "plots.id", problem, remedy)
 
 
+def current_visits(plots: Plots, visits: SiteVisits, year: int) -> NDArray:
+    """Which rows of `visits` the stock of a year takes, including those with no forest."""
+    nearest = _nearest_years(plots, visits, year)
+    return np.isnan(nearest) | (visits.year == nearest)
+
+
+def _nearest_years(plots: Plots, visits: SiteVisits, year: int) -> NDArray:
+    """A visit that found no forest counts, since it shows that the others are out of date."""
+    counts = (visits.forest_share == 0) & plots.weights.in_sample
+    counts[plots.visit_row] |= plots.used
+    return visits.nearest(year, counts)
+
+
 def _nearest_visits(reader: StudyReader, plots: Plots, visits: SiteVisits) -> Plots:
     """Leave out each site's visits but the one nearest to the study year."""
-    usable, rows = np.zeros(len(visits.table), bool), plots.visit_row
-    usable[rows] = plots.used
-    nearest = visits.nearest(reader.study.study.year, usable)[rows]
+    rows = plots.visit_row
+    nearest = _nearest_years(plots, visits, reader.study.study.year)[rows]
     other = plots.used & ~np.isnan(nearest) & (visits.year[rows] != nearest)
     if not other.any():
         return plots
@@ -246,7 +276,10 @@ def _measured(
 
 
 def _report_left_out(reader: StudyReader, plots: Plots, reasons: list[str], named: bool) -> None:
-    table, off_layers = plots.table, np.isin(plots.left_out, reasons[2:])
+    table, of_layers = plots.table, [reason for reason in reasons[2:] if reason != "no weight"]
+    if plots.used.all():
+        return
+    off_layers = np.isin(plots.left_out, of_layers)
     for reason in reasons:
         if (dropped := plots.left_out == reason).any():
             which = table.name_rows(dropped)
@@ -254,7 +287,7 @@ def _report_left_out(reader: StudyReader, plots: Plots, reasons: list[str], name
             problem = f"left out {dropped.sum():,} of {len(table):,} plots, with {reason} ({which})"
             reader.findings.warn(table.path, "plots", problem)
     if off_layers.sum() > plots.used.sum():
-        worst = max(reasons[2:], key=lambda reason: (plots.left_out == reason).sum())
+        worst = max(of_layers, key=lambda reason: (plots.left_out == reason).sum())
         problem = f"{off_layers.sum():,} of {len(table):,} plots lie off the layers ({worst})"
         remedy = (
             "Check that x and y are not swapped and that the CRS is right, or filter with where"

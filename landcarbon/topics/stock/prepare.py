@@ -12,33 +12,42 @@ from landcarbon.geo.layers import RasterLayer
 from landcarbon.mapping.correlation import Correlation
 from landcarbon.mapping.fitted import Fitted
 from landcarbon.mapping.saved import SavedModel, read_model, with_codes
+from landcarbon.mapping.zone_errors import Lattices
 from landcarbon.study.mapping_keys import ModelSection, PlotsSection, StockSection
 from landcarbon.study.parameters import Parameters
 from landcarbon.study.reader import StudyReader
 from landcarbon.study.units import check_file_units, to_t_c_ha
 from landcarbon.tiling.zones import Zones
 from landcarbon.topics.history.at_plots import PlotHistory
-from landcarbon.topics.stock.errors import zone_lattices
+from landcarbon.topics.stock.errors import map_frame, zone_lattices
 from landcarbon.topics.stock.fit_checks import report_weak_fit
 from landcarbon.topics.stock.fitting import ToFit, check_enough_plots, fit_to_plots
 from landcarbon.topics.stock.inputs import MappedStock, PlotFit, Source, Stock, has_errors
-from landcarbon.topics.stock.plot_file import read_plot_file
+from landcarbon.topics.stock.inventory import take_inventory
+from landcarbon.topics.stock.plot_file import PlotFile, read_plot_file
 from landcarbon.topics.stock.plot_years import KnownGrowth, at_study_year
 from landcarbon.topics.stock.plots import Plots, sample_plots
 from landcarbon.topics.stock.predictors import choose_predictors, class_code, class_name, predictor
+from landcarbon.topics.stock.saved_kriging import with_kriging
 
 PIXEL_RANGE = 3 / math.sqrt(2 * math.pi)  # in pixels: this correlation integrates to one pixel
 
 
 @dataclass(frozen=True, eq=False)
+class FromPlots:
+    task: ToFit
+    file: PlotFile
+
+
+@dataclass(frozen=True, eq=False)
 class CheckedStock:
-    source: MappedStock | SavedModel | ToFit | None  # None after a fault
+    source: MappedStock | SavedModel | FromPlots | None  # None after a fault
     pools: Pools
     history: PlotHistory | None  # to place other tables of plots by
 
     @property
     def plots(self) -> Plots | None:
-        return self.source.plots if isinstance(self.source, ToFit) else None
+        return self.source.task.plots if isinstance(self.source, FromPlots) else None
 
     @property
     def is_synthetic(self) -> bool:
@@ -51,7 +60,7 @@ def check_stock(
     """Faults are recorded and not raised, since later topics can be checked without a stock."""
     study = reader.study
     reader.attempt(_check_one_source)
-    source: MappedStock | SavedModel | ToFit | None = None
+    source: MappedStock | SavedModel | FromPlots | None = None
     if study.plots:
         source = reader.attempt(_plots_to_fit, study.plots, history)
     elif study.stock:
@@ -76,31 +85,42 @@ def settle_stock(
     """Fit the model, if there is one to fit. `growth` brings plots to the study year."""
     study, given, fit = reader.study, checked.source or reader.give_up(), None
     source: Source
-    if isinstance(given, ToFit):
-        given = replace(given, plots=at_study_year(reader, given.plots, growth))
-        source, results = fit_to_plots(reader, given, parameters, regressor)
-        fit = PlotFit(given.plots, results, study.plots)
+    if isinstance(given, FromPlots):
+        plots, history = at_study_year(reader, given.task.plots, growth), checked.history
+        source, results = fit_to_plots(
+            reader, replace(given.task, plots=plots), parameters, regressor
+        )
+        inventory = take_inventory(
+            reader, given.file, plots, history or reader.give_up(), source, results
+        )
+        fit = PlotFit(plots, results, study.plots, inventory)
     else:
         source = given.fitted if isinstance(given, SavedModel) else given
+    ground = None
     if isinstance(source, Fitted):
         report_weak_fit(reader, source)
+        frame = map_frame(reader.study_area)
+        ground = Lattices.over([frame.corners.reshape(1, 4)], frame.spacing_m)
     with_intervals = study.output.intervals and has_errors(source)
     lattices = zone_lattices(zones, reader.study_area) if with_intervals else None
     name_of = partial(class_name, reader.layers, parameters.types)
-    return Stock(str(reader.file), study.study.year, source, checked.pools, lattices, name_of), fit
+    file, year = str(reader.file), study.study.year
+    return Stock(file, year, source, checked.pools, lattices, name_of, ground), fit
 
 
-def _plots_to_fit(reader: StudyReader, section: PlotsSection, history: PlotHistory | None) -> ToFit:
+def _plots_to_fit(
+    reader: StudyReader, section: PlotsSection, history: PlotHistory | None
+) -> FromPlots:
     model = reader.study.model or ModelSection()
     points = reader.attempt(read_plot_file, section)
     predictors = reader.attempt(choose_predictors, model)
     if not (points and predictors and history):
         reader.give_up()
     task = ToFit(
-        model, predictors, sample_plots(reader, *points, [p.name for p in predictors], history)
+        model, predictors, sample_plots(reader, points, [p.name for p in predictors], history)
     )
     reader.attempt(check_enough_plots, task)
-    return task
+    return FromPlots(task, points)
 
 
 def _check_one_source(reader: StudyReader) -> None:
@@ -179,4 +199,14 @@ def _saved_model(reader: StudyReader, path: str, parameters: Parameters) -> Save
     if len(reader.findings.errors) > errors:
         reader.give_up()
     fitted = with_codes(saved.fitted, partial(class_code, reader.layers, parameters.types))
-    return SavedModel(fitted, saved.pools, saved.synthetic, saved.units)
+    asked = reader.study.model.kriging if reader.study.model else "auto"
+    fitted = with_kriging(fitted, saved.kriging if asked else None, reader.study_area)
+    if asked is True and not fitted.kriging:
+        problem = "the saved model has no kriged residuals that reach this region"
+        reader.refuse("model.kriging", problem, "Remove the key, or fit the model to plots here")
+    if asked and saved.kriging:
+        fact = "the residuals of the saved model's plots are kriged here"
+        if not fitted.kriging:
+            fact = "the saved model's plots are too far away to krige, so it is used without them"
+        reader.findings.note(path, "model.kriging", fact)
+    return replace(saved, fitted=fitted)

@@ -1,5 +1,6 @@
 """The maps, tables and record of today's stock."""
 
+import math
 from typing import Any
 
 from landcarbon.problems import Findings
@@ -8,11 +9,12 @@ from landcarbon.tiling.tables import Tables
 from landcarbon.tiling.zones import Zones
 from landcarbon.topics.region.coverage import Missing, coverage_table
 from landcarbon.topics.region.inputs import Region
+from landcarbon.topics.stock import sample_totals
 from landcarbon.topics.stock.inputs import CURRENT, PlotFit, Stock, has_errors
-from landcarbon.topics.stock.model_assisted import model_assisted_table, review_model_assisted
 from landcarbon.topics.stock.model_tables import model_tables
 from landcarbon.topics.stock.tile import StockSums
 from landcarbon.topics.stock.totals import total_today, totals_tables
+from landcarbon.topics.stock.uneven_plots import check_spread
 
 FIELD_TABLES = ["plot_carbon", "pools_by_age", "diameter_classes", "equations", "field_rows"]
 
@@ -44,10 +46,11 @@ def table_names(stock: Stock, fit: PlotFit | None) -> list[str]:
         names += [] if stock.fitted.model.learner else ["coefficients"]
     if fit and fit.section:
         names.append("plots")
-        names += ["model_assisted"] if fit.section.probability_sample else []
         names += FIELD_TABLES if fit.section.trees else []
         if fit.section.trees and fit.section.trees.wood_density:
             names += ["wood_density", "wood_density_names"]
+    if fit and fit.inventory and fit.inventory.is_probability_sample:
+        names += sample_totals.TABLE_NAMES
     return names
 
 
@@ -64,9 +67,11 @@ def tables(
     made = totals_tables(zones, {(CURRENT, stock.year): total_today(stock, sums)})
     made["coverage"] = coverage_table(missing_inputs(stock, sums, forest_ha))
     made |= model_tables(stock, fit)
-    if fit and fit.section and fit.section.probability_sample:
-        made["model_assisted"] = model_assisted_table(stock, fit, region, zones, sums)
-        review_model_assisted(made["model_assisted"], stock.file, findings)
+    if fit and (inventory := fit.inventory):
+        is_even = check_spread(stock, inventory, region, zones, sums, findings)
+        if inventory.is_probability_sample:
+            totals = sample_totals.SampleTotals(stock, inventory, region, zones, sums, is_even)
+            made |= totals.tables(findings)
     return made
 
 
@@ -92,7 +97,11 @@ def record(stock: Stock, fit: PlotFit | None) -> dict[str, Any]:
             "residual_range_km": fitted.correlation.range_m / 1000,
             "dissimilarity_threshold": fitted.applicability.threshold,
             "predictors": list(dict.fromkeys(term.name for term in terms)),  # after any selection
+            "kriged": bool(fitted.kriging),
         }
+        if kriging := fitted.kriging:
+            side_m = kriging.lattice.side * math.sqrt(math.prod(kriging.lattice.frame.spacing_m))
+            about["model"]["kriging_block_km"] = side_m / 1000
     if fit and fit.plots.field:
         about["field"] = fit.plots.field.record
     return about

@@ -23,6 +23,7 @@ MUCH_MISSING = 0.05  # of the cells that `check` tries
 NOTABLE_LOSS = 0.005  # of the carbon
 MUCH_EXTRAPOLATED = 0.2
 MUCH_UNSAMPLED = 0.5
+MUCH_AT_CEILING = 0.1  # of the area
 RUNAWAY = 2.0  # times the carbon of the densest plot
 
 
@@ -55,6 +56,8 @@ def review(
             findings.warn(stock.file, "stock.error", problem, "Fill the gaps, or mask them out")
         return
     _report_unlike_plots(stock, sums, findings)
+    if stock.source.kriging:
+        _report_ceiling(stock, stock.source.kriging.ceiling, sums, findings)
     if fit:
         _report_runaway(stock, fit.plots, sums, findings)
     if stock.lattices and sums.errors:
@@ -125,6 +128,18 @@ def _report_unlike_plots(stock: Stock, sums: StockSums, findings: Findings) -> N
             findings.warn(stock.file, "model", problem, remedy)
 
 
+def _report_ceiling(stock: Stock, ceiling: float, sums: StockSums, findings: Findings) -> None:
+    fact = (
+        f"on {sums.at_ceiling_ha:,.0f} ha the model gives more than the densest plot holds, and is "
+        f"held at that plot's {ceiling:.4g} t C/ha before kriging"
+    )
+    if sums.at_ceiling_ha > MUCH_AT_CEILING * sums.area_ha.region:
+        remedy = "If that forest is truly denser, the total is too low: add plots there"
+        findings.warn(stock.file, "model.kriging", fact, remedy)
+    elif sums.at_ceiling_ha > 0:
+        findings.note(stock.file, "model.kriging", fact)
+
+
 def _report_runaway(stock: Stock, plots: Plots, sums: StockSums, findings: Findings) -> None:
     """A log link can run away where several predictors are extreme at once."""
     by_density, densest = sums.histogram.area_ha, plots.carbon[plots.used].max()
@@ -140,7 +155,7 @@ def _report_far_from_plots(
     """Validation cannot speak for ground farther from the plots than it held plots out."""
     if not fitted.anchors:
         return
-    sites = KDTree(np.unique(fitted.anchors[0], axis=0))
+    sites = KDTree(np.unique(fitted.anchors.xy_m, axis=0))
     spacing_m = float(np.median(sites.query(sites.data, 2)[0][:, 1]))
     tested_m, region_blocks = max(fitted.block_m, 2 * spacing_m), slice(lattices.starts[1])
     far = sites.query(lattices.centres()[region_blocks] * lattices.spacing_m)[0] > tested_m

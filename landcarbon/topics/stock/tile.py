@@ -5,17 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from landcarbon.arrays import group_sums
 from landcarbon.mapping.fitted import Fitted
+from landcarbon.mapping.regression_kriging import kriged_stock
 from landcarbon.mapping.terms import pick
+from landcarbon.mapping.zone_errors import Lattices
 from landcarbon.tiling.cohorts import Cohorts
 from landcarbon.tiling.maps import TileMaps
-from landcarbon.tiling.sums import Sums, ZoneSums
+from landcarbon.tiling.sums import RowSums, Sums, ZoneSums
 from landcarbon.tiling.tile import Tile
 from landcarbon.topics.history.inputs import BUILT_IN
 from landcarbon.topics.history.tile import CohortHistory
-from landcarbon.topics.stock.errors import ErrorPropagation, ErrorSums, errors_of
+from landcarbon.topics.stock.errors import CohortErrors, ErrorPropagation, ErrorSums, errors_of
 from landcarbon.topics.stock.histogram import Histogram, area_by_density
 from landcarbon.topics.stock.inputs import CURRENT, MappedStock, Stock, inputs_of
 
@@ -31,6 +34,7 @@ class CohortStock:
     data_share: NDArray | None  # of each cell, where a finer map of the stock has gaps
     missing_ha: dict[str, float]  # the forest that each input has no value for
     partly_missing_ha: float  # and that in those gaps
+    before_kriging: CohortErrors | None = None  # the model's own mean and SD, on a kriged map
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,8 @@ class StockSums(Sums):
     extrapolated_t_c: ZoneSums | None
     errors: ErrorSums | None
     no_error_ha: float  # where the layer of standard errors has gaps
+    ground_ha: RowSums | None = None  # in each block of `Stock.ground`
+    at_ceiling_ha: float = 0.0  # where a kriged model is held at its densest plot
 
 
 def find_stock(tile: Tile, forest: Cohorts, history: CohortHistory, stock: Stock) -> CohortStock:
@@ -81,7 +87,7 @@ def find_stock(tile: Tile, forest: Cohorts, history: CohortHistory, stock: Stock
             history.only(known),
             pick(predictors, known),
         )
-    share, partly_missing_ha = None, 0.0
+    share, partly_missing_ha, model = None, 0.0, None
     if isinstance(source, MappedStock):
         source.check(predictors[source.layer])
         t_c_ha = np.multiply(predictors[source.layer], source.factor, dtype=float)
@@ -91,8 +97,14 @@ def find_stock(tile: Tile, forest: Cohorts, history: CohortHistory, stock: Stock
             partly_missing_ha = (cohorts.area_ha - area_ha).sum()
             cohorts = replace(cohorts, area_ha=area_ha)
     else:
-        t_c_ha = source.model.predict(predictors) if len(cohorts) else np.empty(0)
-    return CohortStock(cohorts, history, predictors, t_c_ha, share, missing_ha, partly_missing_ha)
+        t_c_ha = source.before_kriging(predictors) if len(cohorts) else np.empty(0)
+        if source.kriging and len(cohorts):
+            model = CohortErrors(t_c_ha, source.spread.sd(t_c_ha))
+            residual = cohorts.from_map(source.kriging.residual.over(tile.window))
+            t_c_ha = kriged_stock(model.mean, model.sd, residual)
+    return CohortStock(
+        cohorts, history, predictors, t_c_ha, share, missing_ha, partly_missing_ha, model
+    )
 
 
 def map_stock(
@@ -107,10 +119,15 @@ def map_stock(
         extrapolated = _map_applicability(maps, fitted, today)
     propagation, no_error_ha = None, 0.0
     wants_errors = len(cohorts) and (stock.lattices or maps.wants("current_lower"))
+    model, kriging = today.before_kriging, fitted.kriging if fitted else None
     if wants_errors and (
-        errors := errors_of(tile, cohorts, stock.source, today.t_c_ha, stock.file)
+        errors := model or errors_of(tile, cohorts, stock.source, today.t_c_ha, stock.file)
     ):
-        lower, upper = errors.limits()
+        of_cells = errors
+        if kriging:
+            sd = errors.sd * cohorts.from_map(kriging.error.over(tile.window))
+            of_cells = CohortErrors(today.t_c_ha, sd, *kriging.limits)
+        lower, upper = of_cells.limits()
         maps.draw("current_lower", lower)
         maps.draw("current_upper", upper)
         histogram = Histogram(
@@ -132,8 +149,19 @@ def map_stock(
         extrapolated_t_c=extrapolated.total(tile, today.t_c_ha) if extrapolated else None,
         errors=propagation.of_total() if propagation else None,
         no_error_ha=no_error_ha,
+        ground_ha=_area_by_block(tile, cohorts, stock.ground) if stock.ground and fitted else None,
+        at_ceiling_ha=cohorts.area_ha[model.mean >= kriging.ceiling].sum()
+        if model and kriging
+        else 0.0,
     )
     return sums, StockUncertainty(propagation, extrapolated)
+
+
+def _area_by_block(tile: Tile, cohorts: Cohorts, ground: Lattices) -> RowSums:
+    everywhere = np.zeros(1, np.int64), sparse.csc_array(np.ones((1, tile.cover_count)))
+    parts = cohorts.cell, cohorts.cover, cohorts.area_ha, np.ones(len(cohorts))
+    blocks, sums = ground.add_up(tile.window, *everywhere, *parts)
+    return RowSums(int(ground.starts[-1]), blocks, sums[:, 0])
 
 
 def _map_applicability(maps: TileMaps, fitted: Fitted, today: CohortStock) -> Extrapolated:

@@ -85,7 +85,10 @@ def test_a_fitted_total_has_the_variance_of_its_error_in_full_matrices(folder):
     rows, cols, _ = write_plots(folder, 0.3 * RAIN - 4 * SLOPE + waves, noise=0.05, where=COLS < 20)
     folder.polygons("zones.gpkg", [cells(0, 0, 20, 24), cells(22, 3, 28, 9)], NAME=["in", "out"])
     run = folder.run(
-        LAYERS, PLOTS, ZONES, '[model]\npredictors = ["rain", "slope"]\nlink="identity"'
+        LAYERS,
+        PLOTS,
+        ZONES,
+        '[model]\npredictors = ["rain", "slope"]\nlink="identity"\nkriging = false',
     )
     saved = json.loads((run.out / "model.json").read_text())
     spread, correlation, plots = saved["spread"], saved["correlation"], rows * 30 + cols

@@ -58,7 +58,9 @@ def test_strata_are_fitted_apart_and_a_thin_one_is_named(folder):
 
 def test_methods_are_compared_in_one_table_and_the_first_is_mapped(folder):
     write_plots(folder, np.where(np.abs(RAIN - 1300) < 120, 500.0, 100))
-    model = '[model]\nmethod = "boosting"\ncompare = ["linear", "forest"]\nfolds = 2'
+    model = (
+        '[model]\nmethod = "boosting"\ncompare = ["linear", "forest"]\nfolds = 2\nkriging = false'
+    )
     run = folder.run(LAYERS, PLOTS, model)
     nse = run.table("validation").set_index(["scheme", "method"])["nse"]
     assert len(nse) == 6 and nse["random", "linear"] < 0.1
