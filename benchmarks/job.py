@@ -24,7 +24,7 @@ STUDY = """\
 study = {{ name = "Benchmark", year = 2010, synthetic = true }}
 grid = {{ {grid} }}
 layers = {{ {layers} }}
-model = {{ method = "{method}", predictors = {predictors} }}
+model = {{ method = "{method}", predictors = {predictors}, kriging = {kriging} }}
 projection = {{ years = {years}, curve = "mountain_ash" }}
 zones = {{ blocks = "zones.gpkg" }}
 output = {{ maps = {maps}, report = false, intervals = {intervals} }}
@@ -48,6 +48,7 @@ def write_study(
     *,
     method: str = "linear",
     intervals: bool = True,
+    kriging: str = '"auto"',
     coupes: bool = False,
     region: bool = False,
 ) -> Path:
@@ -56,6 +57,7 @@ def write_study(
         grid='like = "gpp.tif"' + (', region = "corner.gpkg"' if region else ""),
         layers=", ".join(f'{layer} = "{layer}.tif"' for layer in PREDICTORS),
         method=method,
+        kriging=kriging,
         predictors=PREDICTORS,
         years=YEARS,
         maps=["current", "projection"],

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import job
@@ -92,6 +93,14 @@ class Bench:
         for method in ("forest", "boosting"):
             self.against_script(SIDE, method, pairs=1)
 
+    def kriging(self) -> None:
+        inputs = self.inputs()
+        runs = {
+            name: partial(self.ours, inputs, kriging=value)
+            for name, value in (("not tried", "false"), ("tried", '"auto"'), ("used", "true"))
+        }
+        self.compare("Kriging, which the job's plots do not call for", runs)
+
     def coupes(self) -> None:
         inputs = self.inputs()
         runs = {"no events": lambda: self.ours(inputs)}
@@ -128,6 +137,7 @@ class Bench:
 
 if __name__ == "__main__":
     parts = ["script_4096", "coupes", "start_up", "script_8192", "trees", "tenfold", "australia"]
+    parts += ["kriging"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "parts", nargs="*", help=f"of {', '.join(parts)} (default: the first three)"
