@@ -85,11 +85,15 @@ def _review_land_cover(
     by_pixel = sums.land_cover if sums else None
     by_pixel = land_cover_review.review(cover, job.region, by_pixel, findings)
     assert sums and sums.stock
-    forest_ha = sums.region.forest_ha.table
+    ground = sums.region
+    if cover.masks_pixels:
+        ground = replace(ground, forest_ha=land_cover.area_in_mask(by_pixel, plan.zones.count))
+    forest_ha = ground.forest_ha.table
     land_cover_review.report_unmapped(cover, job.region, by_pixel, forest_ha[0], findings)
     if job.future or job.capacity:  # they work on cells, and must add up with today's total
         return sums
-    return replace(sums, stock=land_cover.exact_stock(cover, by_pixel, sums.stock, forest_ha))
+    today = land_cover.exact_stock(cover, by_pixel, sums.stock, forest_ha)
+    return replace(sums, region=ground, stock=today)
 
 
 def make_tables(plan: Plan, sums: TileSums, findings: Findings) -> Tables:

@@ -27,7 +27,7 @@ class LandCover:
     years: list[int]  # ascending
     study_year: int
     stock_layer: str  # the map of the study year, in t C/ha
-    pieces: PixelPieces  # with a raster for each year
+    pieces: PixelPieces  # with a raster for each year, and then any of the mask
     zone_sets: list[str]  # their names, without the region
     classes: Classes
     is_forest: NDArray  # of each class: whether it holds the dead wood and litter of [forest]
@@ -45,6 +45,11 @@ class LandCover:
     def pairs(self) -> list[tuple[int, int]]:
         """The periods, and then the first map against the last, if that is not one of them."""
         return self.periods + [(0, len(self.years) - 1)] * (len(self.years) > 2)
+
+    @property
+    def masks_pixels(self) -> bool:
+        """Whether the mask is read by its own pixels, and not by the grid's cells."""
+        return len(self.pieces.rasters) > len(self.years)
 
     @property
     def has_soil(self) -> bool:

@@ -49,13 +49,15 @@ def read_land_cover(
         reader.give_up()
     grid = reader.study_area.grid
     maps = [Resampler(raster, grid, None, True, False) for raster in rasters if raster]
+    mask = reader.layers.get(study.grid.mask.layer) if study.grid.mask else None
+    masks = [mask.resampler] if isinstance(mask, RasterLayer) else []
     polygons = {one.name: (one.shapes, one.crs) for one in zones.sets if one.outlines}
     cover = LandCover(
         file=str(reader.file),
         years=years,
         study_year=study.study.year,
         stock_layer=_add_stock_layer(reader, maps[years.index(study.study.year)].raster, classes),
-        pieces=PixelPieces(grid, maps, polygons),
+        pieces=PixelPieces(grid, maps + masks, polygons),
         zone_sets=[one.name for one in zones.sets[1:]],
         classes=classes,
         is_forest=np.isin(classes.codes, section.forest),

@@ -73,6 +73,13 @@ def left_out(cover: LandCover, sums: LandCoverSums) -> list[Missing]:
     ]
 
 
+def area_in_mask(sums: LandCoverSums, zone_count: int) -> ZoneSums:
+    """Each zone's ground, with a class or without, for a mask that is read by its pixels."""
+    rows = _frame(sums.stocks, ["zone", "year", "class"], ["area_ha", "soil_ha", "soil_t_c"])
+    rows = rows[rows["year"] == 0]
+    return ZoneSums(zone_count, None, np.bincount(rows["zone"], rows["area_ha"], zone_count))
+
+
 def exact_stock(
     cover: LandCover, sums: LandCoverSums, by_cells: StockSums, forest_ha: NDArray
 ) -> StockSums:

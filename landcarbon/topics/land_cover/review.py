@@ -32,7 +32,7 @@ def review(
     if sums:
         _refuse_unknown(cover, sums)
     rows = class_rows(cover, sums) if sums else None
-    for number, raster in enumerate(cover.pieces.rasters):
+    for number, raster in enumerate(cover.pieces.rasters[: len(cover.years)]):
         if rows is None or not (rows["year"] == number).any():
             where = "the region" + " and the mask" * bool(region.mask)
             path, field = raster.raster.path, raster.raster.field

@@ -61,14 +61,19 @@ def map_land_cover(
     stock_t_c_ha = np.append(cover.classes.stock_t_c_ha, np.nan)
     for pieces in cover.pieces.cut(tile.window):
         inside = np.any([~np.isnan(codes) for codes in pieces.values], axis=0)
+        if region.mask and cover.masks_pixels:
+            in_mask = np.isin(pieces.values[-1], region.mask.codes)
+            pieces = pieces._replace(values=pieces.values[:-1])
+        else:
+            in_mask = counts[pieces.cell]
         if REGION in pieces.members:
             inside &= (np.diff(pieces.members[REGION].indptr) > 0)[pieces.cover]
         masked_loss_t_c = 0.0
         if region.mask and cover.periods:
-            masked = pieces.only(inside & ~counts[pieces.cell])
+            masked = pieces.only(inside & ~in_mask)
             stocks = stock_t_c_ha[[cover.classes.numbers(codes) for codes in masked.values]]
             masked_loss_t_c = float(np.fmax(stocks[:-1] - stocks[1:], 0).sum(0) @ masked.area_ha)
-        pieces = pieces.only(inside & counts[pieces.cell])
+        pieces = pieces.only(inside & in_mask)
         classes = np.array([cover.classes.numbers(codes) for codes in pieces.values])
         if means.sums and len(pieces.cell):
             means.add(pieces, stock_t_c_ha.take(classes))

@@ -178,6 +178,18 @@ def test_a_mask_of_todays_forest_is_named(folder):
     assert "grid.mask: it hides 100%" in write_maps(folder).run(grid, section()).stderr
 
 
+def test_a_mask_counts_by_its_own_pixels_on_coarser_cells(folder):
+    # The forest of 2000 is 80 ha, though it is most of only 12 cells of 6.25 ha.
+    folder.polygons("region.gpkg", [cells(0, 0, 4, 4)])
+    grid = '[grid]\nregion = "region.gpkg"\ncrs = 3577\nmask = { layer = "then", values = [1] }\n'
+    outcome = write_maps(folder).run(grid, '[layers]\nthen = "2000.tif"', section())
+    assert outcome.row("emission_totals").emitted_t_co2e == pytest.approx(5 * 90 * CO2)
+    assert outcome.table("stocks").stock_t_c.tolist() == pytest.approx([8000, 6500 + 50])
+    assert outcome.row().forest_tg_c * 1e6 == pytest.approx(6550)
+    assert outcome.row("zones")[["in_mask_ha", "area_ha"]].tolist() == pytest.approx([80, 70])
+    assert "has no class on 10 ha (12.5%)" in outcome.stderr
+
+
 @pytest.mark.parametrize(
     ("table", "parts", "message"),
     [
