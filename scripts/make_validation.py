@@ -4,17 +4,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from landcarbon.papers.table import as_text, reproduced
+from landcarbon.papers.table import as_text, counts, reproduced
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 MARK = "<!-- The rest is written by scripts/make_validation.py. -->\n"
 
 
 def tables(table: pd.DataFrame) -> str:
-    lines = []
-    for paper, own in table.groupby("paper", sort=False):
+    header, *rows = counts(table)
+    lines = ["", _line(header), "|---" * len(header) + "|", *map(_line, rows)]
+    for kind, own in table.groupby("class", sort=False):
         (header, *rows), notes = as_text(own)
-        lines += ["", f"### {paper}", "", _line(header), "|---" * len(header) + "|"]
+        lines += ["", f"### {kind.capitalize()}", "", _line(header), "|---" * len(header) + "|"]
         lines += [_line(row).replace("| NO |", "| **NO** |") for row in rows]
         lines += ["", *(f"{number}. {note}" for number, note in enumerate(notes, start=1))]
     return "\n".join(lines) + "\n"

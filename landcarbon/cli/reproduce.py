@@ -24,16 +24,18 @@ def add_commands(commands: _SubParsersAction) -> None:
 
 
 def reproduce(arguments: Namespace, messages: Messages) -> None:
-    from landcarbon.papers.table import as_text, reproduced
+    from landcarbon.papers.check import KINDS
+    from landcarbon.papers.table import as_text, counts, reproduced
     from landcarbon.tools.publish import publish
 
     table = reproduced(arguments.paper)
     if arguments.out:
         publish(arguments.out, "reproduce", [], {"reproduce": table}, {}, {}, messages.findings)
-    for paper, figures in table.groupby("paper", sort=False):
+    for kind, figures in table.groupby("class", sort=False):
         rows, notes = as_text(figures)
-        print(f"{paper}\n{aligned(rows, 2)}")
+        print(f"{kind.capitalize()}: {KINDS[kind]}\n{aligned(rows, 3)}")
         for number, note in enumerate(notes, start=1):
             print(textwrap.fill(f"{number:>3}. {note}", 100, subsequent_indent=" " * 5))
         print()
-    print(f"{table['matches'].sum()} of {len(table)} figures match. The others are marked NO.")
+    print(aligned(counts(table), 2))
+    print("Only the independent figures test landcarbon. Misses are marked NO.")

@@ -47,18 +47,19 @@ def checks() -> list[Check]:
         rows = results[curve]["totals"].set_index("year")
         compared += [
             Check(f"Stock in {year}, {name}", "Keith 2014, Table 4", figure,
-                  rows["forest_tg_c"][year], "Tg C", 0.03 * figure, MIX)
+                  rows["forest_tg_c"][year], "Tg C", 0.03 * figure, MIX, kind="assumed")
             for year, figure in zip(YEARS, stocks, strict=True)
         ]  # fmt: skip
         compared.append(
             Check(f"Gain in five years, {name}", "Keith 2014, Results", gain,
                   rows["change_tg_c"][YEAR + 5], "Tg C", 0.15 * gain,
-                  "the age mix, whose youngest stands decide it")
+                  "the age mix, whose youngest stands decide it", kind="assumed")
         )  # fmt: skip
     debt = Check(
         "Carbon debt of past logging", "Keith 2014, Results", 29,
         results["mountain_ash"]["capacity"]["debt_tg_c"][0], "Tg C", None,
         "the age mix; capacity and dead carbon are even over the region, where theirs are mapped",
+        kind="assumed",
     )  # fmt: skip
     return [*compared, debt]
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from landcarbon.forest.gap.model import LAYERS, GapModel
 from landcarbon.forest.gap.runs import Carbon, Runs, Structure, mean_over, simulate_structure
-from landcarbon.papers.check import Check
+from landcarbon.papers.check import Check, Kind
 from landcarbon.study.gap import published_logging, published_model
 from landcarbon.tools.gap.experiments import cases, sensitivity
 from landcarbon.topics.future.gap_caveat import PUBLISHED
@@ -48,9 +48,15 @@ def stand_checks(model: GapModel, engine: Engine) -> list[Check]:
 
 def _rows(source: str, share: float, *rows: tuple) -> list[Check]:
     return [
-        Check(name, f"Pinard 2000, {source}", figure, float(ours), unit, share * abs(figure), note)
+        Check(name, f"Pinard 2000, {source}", figure, float(ours), unit, share * abs(figure), note,
+              kind=_kind(note))
         for name, figure, ours, unit, note in rows
     ]  # fmt: skip
+
+
+def _kind(note: str) -> Kind:
+    """A figure with no note had no part in choosing how the paper is read."""
+    return "chosen" if note else "independent"
 
 
 def _one(model: GapModel, engine: Engine, logging: str, years: int) -> tuple[Carbon, Structure]:
@@ -113,7 +119,7 @@ def _without_soil() -> list[Check]:
         (HEADLINE[5], PUBLISHED.lowest, (total - carbon.soil)[:26].min(), STOCK, NO_SOIL),
         (HEADLINE[6], PUBLISHED.logged, mean_over(total - carbon.soil, 60), STOCK, NO_SOIL),
         ("Logged: mean biomass", 7 / 0.08, mean_over(carbon.living, 60), STOCK,
-         "the paper gives 7 t C/ha as 8% of it"),
+         "the paper gives 7 t C/ha as 8% of it; it was compared after the totals missed"),
     )  # fmt: skip
 
 
@@ -171,7 +177,8 @@ def _experiments(model: GapModel, engine: Engine) -> list[Check]:
         "Fig. 5", LOGGED,
         ("Damage at the steepest loss", 55, steepest, "%", middle),
         ("Damage that stops recovery", 55, fails, "%",
-         "the least at which mean biomass is lower over 60 years than over 20"),
+         "the least at which mean biomass is lower over 60 years than over 20, as defined after "
+         "seeing the results"),
     ), *_rows(
         "Fig. 6", LOGGED,
         ("Mortality 1 to 5% a year", -12, change("mortality_rate", 0.01, 0.05), "%", CHOSE),
@@ -196,6 +203,12 @@ def _sensitivity() -> list[Check]:
         for name, part, figure in cells
     ]
     largest = Check(
-        "Largest other change for +15%", "Pinard 2000, Table 6", 0, float(means), "%", 15
+        "Largest other change for +15%",
+        "Pinard 2000, Table 6",
+        0,
+        float(means),
+        "%",
+        15,
+        kind="independent",
     )
     return [*_rows("Table 6", LOGGED, *rows), largest]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from landcarbon.forest.seven_pools import PARAMETERS, POOLS, Recovery, Sets
-from landcarbon.papers.check import Check
+from landcarbon.papers.check import Check, Kind
 from landcarbon.study.ensemble import (
     MEMBERS,
     Ensemble,
@@ -28,8 +28,12 @@ def checks() -> list[Check]:
     return [check for group in (_capacity, _recovery, _parameters) for check in group(ensemble)]
 
 
-def _near(name: str, published: float, ours: float, unit: str, assumed: str = "") -> Check:
-    return Check(name, RESULTS, published, float(ours), unit, TOLERANCE * published, assumed)
+def _near(
+    name: str, published: float, ours: float, unit: str, kind: Kind, assumed: str = ""
+) -> Check:
+    return Check(
+        name, RESULTS, published, float(ours), unit, TOLERANCE * published, assumed, kind=kind
+    )
 
 
 def _capacity(ensemble: Ensemble) -> list[Check]:
@@ -39,14 +43,15 @@ def _capacity(ensemble: Ensemble) -> list[Check]:
     low, high = (LOGGED_MHA * (living * limit - LOGGED_T_C_HA) for limit in trees.region)
     limits = "95% limits from the standard errors of stocks and NPP"
     return [
-        _near("Capacity above ground, with litter", 445, total, "t C/ha"),
-        _near("Its standard error", 13, spread / 61**0.5, "t C/ha",
+        _near("Capacity above ground, with litter", 445, total, "t C/ha", "input"),
+        _near("Its standard error", 13, spread / 61**0.5, "t C/ha", "chosen",
               "the sets' SD over the root of 61, as if every plot had measured litter"),
         Check("Its standard error, with litter from 12 plots", RESULTS, 13,
-              total * whole.relative_error, "t C/ha", None, "as in our limits for a region"),
-        _near("Capacity of vegetation above ground", 363.7, living, "t C/ha"),
-        _near("Regional potential, lower", 680, low, "Mt C", limits),
-        _near("Regional potential, upper", 895, high, "Mt C", limits),
+              total * whole.relative_error, "t C/ha", None, "as in our limits for a region",
+              kind="independent"),
+        _near("Capacity of vegetation above ground", 363.7, living, "t C/ha", "input"),
+        _near("Regional potential, lower", 680, low, "Mt C", "independent", limits),
+        _near("Regional potential, upper", 895, high, "Mt C", "independent", limits),
     ]  # fmt: skip
 
 
@@ -67,7 +72,7 @@ def _recovery(ensemble: Ensemble) -> list[Check]:
     for share, figure in RECOVERY_YEARS.items():
         name = f"Recovery to {share:.0%}"
         assumed = "the mean stocks; fits start from Table 3's allocation, which stocks cannot fix"
-        check = _near(name, figure, float(trees.years_to(share, now)), "years", assumed)
+        check = _near(name, figure, float(trees.years_to(share, now)), "years", "assumed", assumed)
         if share == 0.75:
             check = replace(check, tolerance=None, assumed=f"misses by just over 5%; {assumed}")
         compared.append(check)
@@ -78,8 +83,18 @@ def _recovery(ensemble: Ensemble) -> list[Check]:
             ("unguided", unguided.years_to(share, now), "fits start anywhere within the bounds"),
             ("Table 3", typed.years_to(share, now), "its mean residence times; no calibration"),
         ):
+            kind: Kind = "independent" if variant == "unguided" else "chosen"
             compared.append(
-                Check(f"{name}, {variant}", RESULTS, figure, float(ours), "years", None, how)
+                Check(
+                    f"{name}, {variant}",
+                    RESULTS,
+                    figure,
+                    float(ours),
+                    "years",
+                    None,
+                    how,
+                    kind=kind,
+                )
             )
     return compared
 
@@ -91,5 +106,7 @@ def _parameters(ensemble: Ensemble) -> list[Check]:
         if name.startswith("l_"):
             unit, assumed = "years", "given Table 3's shares as starting points"
         published, source = paper()["parameters"][name]["mean"], "Roxburgh 2006, Table 3"
-        compared.append(Check(f"Mean {name}", source, published, float(ours), unit, None, assumed))
+        compared.append(
+            Check(f"Mean {name}", source, published, float(ours), unit, None, assumed, kind="input")
+        )
     return compared

@@ -32,7 +32,7 @@ def _intercepts() -> list[Check]:
     return [
         Check(f"Intercept, {name.replace('_height', ' with height').replace('_', ' ')}", TABLE_5,
               figure, math.log(library()[f"ximenes_{name}"].terms[0].kg), "ln kg", 0.002,
-              "'ln M = a × DBH^b' means M = a × DBH^b")
+              "'ln M = a × DBH^b' means M = a × DBH^b", kind="arithmetic")
         for name, figure in printed.items()
     ]  # fmt: skip
 
@@ -42,7 +42,7 @@ def _stand() -> list[Check]:
     return [
         Check("Mountain ash at 75 years, above ground", "Ximenes 2018, Tables 3 and 4",
               DOMINANT_T_HA, stems * _mass_kg("ximenes_mountain_ash") / 1000, "t/ha", None,
-              "all the basal area is in ash of the mean diameter")
+              "all the basal area is in ash of the mean diameter", kind="assumed")
     ]  # fmt: skip
 
 
@@ -58,7 +58,7 @@ def _biases() -> list[Check]:
         Check(f"Bias of {name} in mountain ash", "Ximenes 2018, Table 6", figure,
               100 * (_mass_kg(name) / reference_kg - 1), "%", None,
               "one tree of 68.4 cm and 58.5 m stands for its trees, which are not public and reach "
-              "131 cm; its own equation stands for their weight")
+              "131 cm; its own equation stands for their weight", kind="assumed")
         for name, figure in printed.items()
     ]  # fmt: skip
 
@@ -67,8 +67,8 @@ def _roxburgh() -> list[Check]:
     source = "Roxburgh 2006, field methods"
     return [
         Check("Mass left by decay at 85 cm", source, -0.00714 * 85 + 1.35714,
-              float(sound_share(np.array(85))), "share", 0.001),
+              float(sound_share(np.array(85))), "share", 0.001, kind="arithmetic"),
         Check("The largest tree on the levelled curve", source, 15,
               float(np.polyval(LEVELLING_CURVE, 240)), "t C", None,
-              "its coefficients are rounded; landcarbon stops at the stated 15"),
+              "its coefficients are rounded; landcarbon stops at the stated 15", kind="formula"),
     ]  # fmt: skip

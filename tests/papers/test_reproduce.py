@@ -26,6 +26,18 @@ def test_all_five_papers_are_listed_and_misses_stay_marked(outcome):
         assert re.search(rf"^{name}  .* NO", outcome.stdout, re.MULTILINE)
 
 
+def test_figures_are_counted_by_class_and_the_independent_ones_come_first(outcome):
+    table = outcome.table("reproduce").set_index("figure")
+    kinds = table["class"]
+    assert list(kinds.unique()) == ["independent", "assumed", "formula", "input", "chosen"]
+    assert outcome.stdout.startswith("Independent")
+    for kind, rows in table.groupby("class"):
+        assert re.search(rf"^{kind} .* {rows.matches.sum()} +{len(rows)}$", outcome.stdout, re.M)
+    assert kinds["Stock in 2160, Eq. 1"] == "assumed" and kinds["Mean a_leaf"] == "input"
+    assert kinds["Logged: mean, less the soil"] == kinds["Unlogged: mean total"] == "chosen"
+    assert "South Coast regional stock" not in kinds  # an area times a mean
+
+
 def test_keith_2014_table_4_holds_through_a_whole_run(outcome):
     rows = outcome.table("reproduce").query("paper == 'Keith 2014'").set_index("figure").ours
     for name, stocks, gain in (
