@@ -12,6 +12,7 @@ from landcarbon.problems import InputError, some
 from landcarbon.study.keys import RasterKeys, VectorKeys
 from landcarbon.study.mapping_keys import LayerSection
 from landcarbon.study.reader import StudyReader, only_in
+from landcarbon.study.schema import Study
 from landcarbon.study.units import is_per_pixel
 from landcarbon.topics.layers.derived import derive_layer
 
@@ -64,9 +65,10 @@ def _from_file(reader: StudyReader, name: str, section: LayerSection, field: str
     region = (
         study_area.region if categorical or (study.stock and study.stock.layer == name) else None
     )
-    resampler = Resampler(
-        raster, study_area.grid, section.resampling, categorical, kind == "angle", region
-    )
+    method = section.resampling
+    if not (method or kind in ("categorical", "angle")) and _meets_pixels_of_events(study, name):
+        method = "average"  # interpolation would smooth the stock off the pixels that are marked
+    resampler = Resampler(raster, study_area.grid, method, categorical, kind == "angle", region)
     if resampler.method in BY_AREA and resampler.pixels_per_cell > MOST_PIXELS_PER_CELL:
         problem = f"each cell would hold {resampler.pixels_per_cell:,.0f} of its pixels"
         remedy = (
@@ -77,6 +79,15 @@ def _from_file(reader: StudyReader, name: str, section: LayerSection, field: str
     if per_pixel_units:
         layer.units = f"{per_pixel_units}, divided by the pixel's hectares"
     return layer
+
+
+def _meets_pixels_of_events(study: Study, name: str) -> bool:
+    """Whether this is the stock of a study with a raster of events."""
+    if not (study.stock and study.stock.layer == name):
+        return False
+    paths: list[str | None] = [one.path for one in study.history]
+    paths += [one.path for scenario in study.scenarios.values() for one in scenario.events]
+    return any(path and not is_vector(Path(path)) for path in paths)
 
 
 def _per_pixel_units(reader: StudyReader, name: str) -> str | None:

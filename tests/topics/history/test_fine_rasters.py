@@ -61,6 +61,17 @@ def test_lost_pixels_have_their_own_area_and_stock_at_any_tile_size(folder):
             )
 
 
+def test_pixels_meet_a_coarser_stock_as_it_is_mapped(folder):
+    # Pixels of 300 m alternate between 100 and 300 t C/ha, and the rich ones are cleared.
+    rich, place = np.indices((5, 5)).sum(axis=0) % 2, Affine(300, 0, WEST, 0, -300, NORTH)
+    folder.raster("grid.tif", np.zeros((6, 6), "uint8"))
+    folder.raster("stock.tif", 100.0 + 200 * rich, place)
+    folder.raster("cut.tif", rich.astype("uint8"), place)
+    events = '[scenarios.s]\nevents = { path = "cut.tif", year = 2010, type = "deforestation" }'
+    met = folder.run(STUDY, events).row("events", scenario="s").stock_before_tg_c * 1e6
+    assert met == pytest.approx(12 * 9 * 300, 1e-6)
+
+
 def test_a_plot_has_the_past_of_its_own_pixel(folder):
     folder.raster("grid.tif", np.zeros((4, 8), "uint8"))
     years, (rows, cols) = np.zeros((20, 40), "int16"), np.indices((4, 8)).reshape(2, -1)
