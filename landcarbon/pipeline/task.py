@@ -157,8 +157,8 @@ def with_quotas_scheduled(
     # With rasters of events, a cohort's stock and so its age may hang on how its cell is cut.
     surveyed = job if job.event_rasters else replace(job, future=survey.to_survey, zone_sets={})
     execute(_survey_tile, surveyed, job.windows(), collect)
-    years_of = job.loss.coding.years if job.loss else None
-    return replace(job, future=survey.scheduled(findings, years_of))
+    years_of, since = (job.loss.coding.years, job.loss.first_on_record) if job.loss else (None,) * 2
+    return replace(job, future=survey.scheduled(findings, years_of, since))
 
 
 def _survey_tile(job: Job, window: Window) -> TileSurvey:
@@ -166,6 +166,8 @@ def _survey_tile(job: Job, window: Window) -> TileSurvey:
     today, cleared_ha = _find_today(job, tile := job.tile(window)), {}
     if job.future.continues_observed_rate and job.loss:
         cleared_ha = lost_hectares(tile, job.loss)
+        if earlier := job.loss.earlier:  # which a mask of the study year no longer has
+            cleared_ha |= lost_hectares(tile, replace(job.loss, map=earlier, mask=None))
     elif job.future.continues_observed_rate:
         cleared_ha = deforested_by_year(tile, find_ground(tile, job.region), job.history)
     grounds = [today.growing] if today.growing else []

@@ -62,6 +62,7 @@ class EmissionFactors:
     zones: EcologicalZones | None
     burnt: float  # the share of cleared ground
     gwp: str
+    splits_stock: bool = True  # False where a split by factors would contradict the user's pools
 
     @property
     def zone_count(self) -> int:
@@ -156,7 +157,8 @@ def read_factors(
         ratio, source = parameters.values["root_shoot"], parameters.sources["root_shoot"]
         by_zone = [{"root_shoot": Factor.exact(ratio, source)}]
         fact = f"{ratio:g} splits the stock into its two columns, and does not change the emission"
-        reader.findings.note(reader.file, "parameters.root_shoot", fact)
+        if not study.land_cover:
+            reader.findings.note(reader.file, "parameters.root_shoot", fact)
     fact = "peat is not counted, though drained or burnt peat can emit more than its forest"
     if zones and not burnt:
         fact += "; nor are gases from burning, for which give emissions.burnt"

@@ -77,6 +77,9 @@ def emitted(
     columns = dict(pools)
     if factors.pools == "total" and "dead_share" not in known:
         columns = {}  # nothing says how the stock is split
+    elif not factors.splits_stock:
+        is_added = factors.pools == "living" and factors.zones
+        columns = {"dead_t_c": pools["dead_t_c"]} if is_added else {}
     if factors.burnt:
         fuel = pools if cleared is None else _pools(factors, cleared, values)
         fuel_t = factors.burnt * (fuel["above_ground_t_c"] + fuel["dead_t_c"]) / carbon_fraction()

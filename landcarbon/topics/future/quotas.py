@@ -27,7 +27,8 @@ class _Record(NamedTuple):
     """The region's past clearing."""
 
     cleared_ha: Mapping[int, float]  # by calendar year
-    years: range | None  # that were observed, if that is known
+    years: range | None = None  # that a map of loss counts; None for a history
+    since: int = 0  # the first year that such a map covers
 
 
 class TileSurvey(NamedTuple):
@@ -66,12 +67,20 @@ class QuotaSurvey:
                 areas[unit] += _rounded(ha)
             _require_room(self._future.file, scenario, len(areas))
 
-    def scheduled(self, findings: Findings, years_of: Callable[[int], range] | None) -> Future:
-        """`years_of` gives the years that a map of loss observed, from the last with any loss."""
+    def scheduled(
+        self, findings: Findings, years_of: Callable[[int], range] | None, since: int | None
+    ) -> Future:
+        """`years_of` gives the years that a map of loss counts, from the last with any loss.
+
+        `since` is the first year that it covers, if that is known.
+        """
         future, areas = self._future, self._areas
-        record = _Record({year: ha for year, ha in self._cleared_ha.items() if ha > 0}, None)
-        if years_of and record.cleared_ha:
-            record = record._replace(years=years_of(max(record.cleared_ha)))
+        record = _Record({year: ha for year, ha in self._cleared_ha.items() if ha > 0})
+        if years_of:
+            years = years_of(max(record.cleared_ha, default=0))
+            record = _Record(
+                record.cleared_ha, years, since or min([*record.cleared_ha, years.start])
+            )
         scenarios = [
             _scheduled(future, one, areas[one.name], record, findings) if one.name in areas else one
             for one in future.scenarios
@@ -133,6 +142,13 @@ def _observed_rate(
     cleared_ha, years = record.cleared_ha, record.years or list(record.cleared_ha)
     first, last = rule.observed_years or (min(years, default=0), max(years, default=0))
     total_ha = sum(cleared_ha.get(year, 0) for year in range(first, last + 1))
+    if record.years is not None and not record.years:
+        problem = f"[loss] has none in the region from {record.years.start} on"
+        remedy = 'If it is all earlier, give it in [[history]] instead, with type = "deforestation"'
+        raise InputError(file, f"{field}.ha_per_year", problem, remedy)
+    if record.years and not record.since <= first <= last <= record.years[-1]:
+        problem = f"the loss on record is that of {record.since} to {record.years[-1]}"
+        raise InputError(file, f"{field}.observed_years", problem, "Keep them within those years")
     if not total_ha:
         problem = "no clearing is on record in the region" + f" from {first} to {last}" * bool(
             first
@@ -141,9 +157,6 @@ def _observed_rate(
             'Give a number of hectares, or check the record: a history needs type = "deforestation"'
         )
         raise InputError(file, f"{field}.ha_per_year", problem, remedy)
-    if record.years and not (first in record.years and last in record.years):
-        problem = f"the loss that counts is that of {min(years)} to {max(years)}"
-        raise InputError(file, f"{field}.observed_years", problem, "Keep them within those years")
     if first == last and not (rule.observed_years or record.years):
         problem = f"all clearing on record is dated {first}, and may be that of several years"
         raise InputError(file, f"{field}.observed_years", problem, "Give [first, last]")

@@ -52,10 +52,18 @@ class Loss:
     default_stock: DefaultStock | None
     soil: Soil | None
     intervals: bool
+    earlier: LossMap | None = None  # of the years before those, if a rule continues their rate
 
     @property
     def coding(self) -> Coding:
         return self.map.coding
+
+    @property
+    def first_on_record(self) -> int | None:
+        """The first year that the map covers. None for calendar years, which do not say."""
+        if periods := self.coding.by_value:
+            return min(periods.values())[0]
+        return self.coding.offset + 1 if self.coding.offset else None
 
     @property
     def about(self) -> str:

@@ -1,6 +1,7 @@
 """Reading and checking [loss]."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ from landcarbon.topics.stock.inputs import MappedStock
 from landcarbon.topics.stock.prepare import CheckedStock
 
 HANSEN_NAME = re.compile(r"GFC[-_]?(20\d\d)")  # with the last year that the tile covers
+OTHER_HANSEN_LAYER = re.compile(r"GFC[-_]?20\d\d[-_v.\d]*_(treecover2000|gain|datamask)_\w+\.tif$")
 
 
 class CheckedLoss(NamedTuple):
@@ -55,6 +57,10 @@ def read_loss(
         return None
     if section.canopy:
         reader.attempt(StudyReader.layer, section.canopy.layer, "loss.canopy.layer", False)
+        if 0 < (over := section.canopy.over) < 1:
+            problem = f"is in per cent, so {over:g} counts nearly all ground as forest"
+            remedy = f"Give {100 * over:g}, and scale = 100 to a layer that runs from 0 to 1"
+            reader.findings.warn(reader.file, "loss.canopy.over", problem, remedy)
     factors = reader.attempt(_factors, stock, ecological_zones, parameters)
     if (soil := reader.attempt(read_soil)) and not soil.after_loss:
         remedy = 'Give what the lost forest becomes, such as after_loss = "cropland"'
@@ -89,7 +95,20 @@ def read_loss(
         soil=soil,
         intervals=study.output.intervals,
     )
-    return CheckedLoss(loss, sample)
+    return CheckedLoss(replace(loss, earlier=_earlier(reader, section, loss.map)), sample)
+
+
+def _earlier(reader: StudyReader, section: LossSection, counted: LossMap) -> LossMap | None:
+    """The map of the years before those that count, if a rule continues their rate."""
+    rules = [rule for one in reader.study.scenarios.values() for rule in one.deforestation]
+    first, past = max(section.offset + 1, EARLIEST_LOSS), counted.coding.first_year
+    if not any(rule.observed_years and first <= rule.observed_years[0] < past for rule in rules):
+        return None
+    coding = Coding(section.offset, section.periods, first - 1, first, past - 1)
+    if not coding.periods:
+        return None
+    # Opened again, since decoded blocks are kept for each opening, with their codes.
+    return replace(counted, raster=_open(reader, section), coding=coding)
 
 
 def _factors(
@@ -104,8 +123,9 @@ def _factors(
         reader.findings.note(reader.file, "stock", f"{fact}. Add [stock] or [forest]")
         return None
     if study.land_cover and stock.pools != "above_ground":
-        remedy = "Give a table of that pool alone, and add the others with [forest]"
-        reader.refuse("land_cover.table", "[loss] takes only above-ground carbon by class", remedy)
+        fact = "[loss] charges its pools as one sum, without soil, so their own columns are blank"
+        reader.findings.note(reader.file, "land_cover.table", fact)
+        return replace(read_factors(reader, zones, parameters, stock.pools), splits_stock=False)
     section = study.stock or study.plots
     if section and not (section.given("pools") or study.forest):
         problem = "is not given, so all the stock is reported as above_ground_t_c"
@@ -139,6 +159,9 @@ def _open(reader: StudyReader, section: LossSection) -> Raster:
     names = {"path", *RasterKeys.model_fields} & set(LossSection.model_fields) - {"offset"}
     layer = LayerSection.model_construct(**{name: getattr(section, name) for name in names})
     raster = reader.raster(layer, "loss", categorical=True)
+    if other := next(filter(None, map(OTHER_HANSEN_LAYER.search, raster.files)), None):
+        problem = f"is Hansen's {other[1]}, whose values are not years"
+        raise InputError(section.path, "loss.path", problem, "Name only the tiles of lossyear")
     if raster.grid.unswapped() != raster.grid:
         remedy = "Save it with x along the rows (gdalwarp)"
         raise InputError(section.path, "loss.path", "has its rows running north to south", remedy)

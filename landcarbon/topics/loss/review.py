@@ -40,7 +40,8 @@ def review(
         remedy = "Check its CRS and nodata, and that it is the right tile"
         raise InputError(path, "loss.path", "has no value anywhere in the region", remedy)
     fact = f"has no value on {_part(ha, region_ha)} of the region, where no loss is counted"
-    report(path, "loss.path", fact, "Add the tiles that are missing", ha, NOTABLE_SHARE * region_ha)
+    remedy = "Add the tiles that are missing. If its nodata means no loss, store that as 0"
+    report(path, "loss.path", fact, remedy, ha, NOTABLE_SHARE * region_ha)
     ha = left_out["before_stock"]
     if ha and not (lost_ha or left_out["masked"] or loss.coding.last_year):
         raise too_late_error(file, year)

@@ -230,9 +230,16 @@ def test_a_rule_continues_the_rate_of_observed_loss(folder):
     folder.polygons("zones.gpkg", [cells(0, 0, 1, 3), cells(1, 0, 4, 3)], NAME=["a", "b"])
     loss = '[loss]\npath = "lost.tif"\noffset = 2000\n[zones]\nblocks = "zones.gpkg"'
     rule = '[scenarios.usual]\ndeforestation = { ha_per_year = "observed", end = 2020 }'
+    longer = rule.replace("usual", "long").replace("end", "observed_years = [2001, 2012], end")
+    outcome = folder.run(LIVING, GROWTH, loss, rule, longer)
     # Three cells were lost in the five years from the stock's, 2010, to the last on the map.
-    outcome = folder.run(LIVING, GROWTH, loss, rule)
     assert outcome.row("events", scenario="usual").area_ha == pytest.approx(10 * 3 * CELL_HA / 5)
+    # One was lost in 2003, before the stock was mapped, and two in 2012.
+    assert outcome.row("events", scenario="long").area_ha == pytest.approx(10 * 3 * CELL_HA / 12)
+    assert outcome.row("emission_totals").area_ha == pytest.approx(3 * CELL_HA)
+    too_long = longer.replace("2001", "1995")
+    message = folder.refused(LIVING, GROWTH, loss, too_long, out="refused")
+    assert "on record is that of 2001 to 2015" in message
 
 
 @pytest.mark.parametrize("rule", ["limit", "scale"])

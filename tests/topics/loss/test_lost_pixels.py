@@ -181,6 +181,21 @@ def test_land_cover_or_tier_1_can_give_the_stock(folder):
     outcome = folder.run(LOSS, '[land_cover]\nmaps = { 2010 = "classes.tif" }', table)
     assert outcome.row("emissions", year=2015).above_ground_t_c == pytest.approx(25 * 40 + 75 * 160)
 
+    invest = "lucode,c_above,c_below,c_dead,c_soil\n1,40,30,0,90\n2,160,20,9,70\n"
+    (folder.path / "carbon.csv").write_text(invest)
+    cover = '[land_cover]\nmaps = { 2010 = "classes.tif" }\ntable = "carbon.csv"'
+    row = folder.run(LOSS, FOREST, cover).row("emissions", year=2015)
+    assert row.emitted_t_co2e == pytest.approx((25 * 70 + 75 * 189) * CO2)
+    assert row[["above_ground_t_c", "roots_t_c", "dead_t_c", "soil_t_c"]].isna().all()
+
+
+def test_the_wrong_layer_of_hansens_and_a_canopy_share_are_named(folder):
+    name = "Hansen_GFC-2023-v1.11_treecover2000_00N_100E.tif"
+    folder.raster(name, square_of_loss(folder), FINE)
+    assert "is Hansen's treecover2000" in folder.refused(LOSS.replace("loss.tif", name))
+    study = folder.study(LOSS + CANOPY.replace("30", "0.3"), f'[layers]\ncover = "{name}"')
+    assert "0.3 counts nearly all ground" in command("check", study).stderr
+
 
 def test_each_ecological_zone_has_its_own_factors(folder):
     square_of_loss(folder)
