@@ -308,6 +308,6 @@ class StockSection(CarbonKeys):
 
 
 class ZoneSection(Polygons):
-    """A set of zones to total by. Polygons with one name are one zone."""
+    """A set of zones to total by. Polygons with one name are one zone, as is a raster's code."""
 
     name: str | None = key("The column of names. Default: `name`, or else feature numbers.", None)

@@ -8,12 +8,16 @@ from numpy.typing import NDArray
 
 from landcarbon.geo.crs import parse_crs, unit_metres
 from landcarbon.geo.grid import Grid
+from landcarbon.geo.rasters.files import RASTER_SUFFIXES
 from landcarbon.geo.study_area import StudyArea, centred_crs
 from landcarbon.geo.vectors.features import Features
+from landcarbon.geo.vectors.from_raster import class_polygons
 from landcarbon.inputs.names import fold
 from landcarbon.problems import Findings, some
 from landcarbon.spelling import has_argument, spelt
-from landcarbon.study.reader import StudyReader
+from landcarbon.study.keys import RasterKeys, VectorKeys
+from landcarbon.study.mapping_keys import LayerSection
+from landcarbon.study.reader import StudyReader, only_in
 from landcarbon.tiling.zones import REGION, Zones, ZoneSet
 from landcarbon.topics.region.inputs import Mask
 
@@ -83,7 +87,12 @@ def _read_zones(reader: StudyReader, name: str) -> ZoneSet:
     others = [REGION, *(other for other in reader.study.zones if other != name)]
     if name.casefold() in map(str.casefold, others):
         reader.refuse(field, "the name is taken, whatever its case", "Rename the zone set")
-    features = reader.polygons(section, field)
+    if section.path.lower().endswith(RASTER_SUFFIXES):
+        reader.refuse_keys(section, field, {"name", *only_in(VectorKeys, RasterKeys)}, "a raster")
+        layer = LayerSection.model_construct(path=section.path, crs=section.crs)
+        features = class_polygons(reader.raster(layer, field, categorical=True))
+    else:
+        features = reader.polygons(section, field)
     names = zone_names(features, section.name, f"{field}.name", reader.findings)
     return zone_set(name, features, names, reader.study_area)
 

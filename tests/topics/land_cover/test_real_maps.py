@@ -34,7 +34,8 @@ def bungo(real_data, tmp_path_factory):
     maps = ", ".join(f"{year} = '{data}/landcover_{year}.tif'" for year in YEARS)
     table = f"{{ path = '{data}/carbon_by_class.csv', {BUNGO_TABLE} }}"
     study = f"[land_cover]\nmaps = {{ {maps} }}\ntable = {table}\n[zones]\nplan = 'zones.gpkg'"
-    own = folder.run(f"[grid]\nlike = '{data}/landcover_2010.tif'", study)
+    from_raster = f"coded = '{data}/zones.tif'"
+    own = folder.run(f"[grid]\nlike = '{data}/landcover_2010.tif'", study, from_raster)
     coarse = folder.run(
         "[grid]\nregion = 'zones.gpkg'", study, out="250", flags=["--tile-size=256"]
     )
@@ -65,6 +66,17 @@ def test_zones_are_the_same_on_any_grid_and_tiles(bungo):
     pd.testing.assert_frame_equal(
         own.reset_index(drop=True), coarse.reset_index(drop=True), rtol=1e-7, atol=1e-4
     )
+
+
+def test_a_raster_of_zones_has_the_areas_of_its_pixels(bungo, real_data):
+    outcome, _, scale = bungo
+    with rasterio.open(real_data / "landcover_bungo" / "zones.tif") as file:
+        codes, pixels = np.unique(file.read(1, masked=True).compressed(), return_counts=True)
+    zones = outcome.table("zones").query("zone_set == 'coded'")
+    assert zones.zone.tolist() == codes.astype(str).tolist()
+    np.testing.assert_allclose(zones.polygon_ha / scale, pixels, rtol=1e-3)
+    change = outcome.table("transitions_overall").query("zone_set == 'coded'").change_t_c
+    assert -change.clip(upper=0).sum() / scale == pytest.approx(24_827_735, rel=1e-3)  # LUMENS
 
 
 def test_willamettes_four_pools(real_data, folder):
