@@ -66,14 +66,27 @@ def review_marked(future: Future, sums: dict[str, MarkedSums], findings: Finding
                 f"{one.off_forest_ha:,.0f} of its {marked_ha:,.0f} ha lie outside the mask "
                 "or have no stock, and so are not mapped forest"
             )
-            findings.note(future.file, field, fact)
+            if field in _clearing_fields(future):
+                remedy = "A mask or stock made after the clearing already lacks that forest"
+                findings.warn(future.file, field, fact, f"{remedy}: use an older one")
+            else:  # fires do burn open ground
+                findings.note(future.file, field, fact)
+
+
+def _clearing_fields(future: Future) -> set[str]:
+    types = future.growth.event_types
+    return {
+        events.field
+        for events in future.rasters
+        if any(types[kind].cause == "deforestation" for kind in events.possible_kinds)
+    }
 
 
 def review_planting(future: Future, name: str, idle_ha: float, findings: Findings) -> None:
     """`idle_ha` is forest under the scenario's plantings that is never cleared for them."""
     problem = f"planting has no effect on {idle_ha:,.1f} ha that count as forest today"
     remedy = (
-        f"If that land is open, leave it out of {spelt('grid.mask')}. To replace forest, put "
-        "deforestation before the planting"
+        f"If that land is open, leave it out of {spelt('grid.mask')}, which keeps whole cells and "
+        "may need a finer grid. To replace forest, put deforestation before the planting"
     )
     findings.warn(future.file, f"scenarios.{name}", problem, remedy)

@@ -46,6 +46,7 @@ def test_lost_pixels_have_their_own_area_and_stock_at_any_tile_size(folder):
     assert outcome.row("events", scenario="s").area_ha == pytest.approx(ahead.sum() * PIXEL_HA)
     met = outcome.row("events", scenario="now").stock_before_tg_c * 1e6
     assert met == pytest.approx(np.nansum(stock[years > 0]) * PIXEL_HA, 1e-6)
+    assert any("no stock" in one and "scenarios.now" in one for one in outcome.record["warnings"])
     late_ha = (known & (years > 20)).sum() * PIXEL_HA
     assert f"events on {late_ha:,.0f} ha fall after the last year" in outcome.stderr
 
