@@ -6,8 +6,8 @@ Most minima are not single points; of equal fits, the one nearest a starting poi
 """
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from landcarbon.forest.seven_pools import FED_BY, POOLS, SOIL, Sets
 
@@ -28,10 +28,10 @@ def skewed(mean: NDArray, sd: NDArray) -> NDArray:
 
 def pseudo_observations(mean: NDArray, sd: NDArray, uniform: NDArray) -> NDArray:
     """Independent positive draws of the pools, and NPP after them. NaN where not measured."""
-    negative = ndtr(-mean / np.maximum(sd, 1e-12 * mean))
-    normal = mean + sd * ndtri(negative + uniform * (1 - negative))
+    negative = scipy.special.ndtr(-mean / np.maximum(sd, 1e-12 * mean))
+    normal = mean + sd * scipy.special.ndtri(negative + uniform * (1 - negative))
     variance = np.log1p((sd / mean) ** 2)
-    log_normal = mean * np.exp(np.sqrt(variance) * ndtri(uniform) - variance / 2)
+    log_normal = mean * np.exp(np.sqrt(variance) * scipy.special.ndtri(uniform) - variance / 2)
     return np.where(skewed(mean, sd), log_normal, normal)
 
 

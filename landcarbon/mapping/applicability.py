@@ -11,9 +11,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
-from scipy.spatial.distance import pdist
 
 from landcarbon.compiled import compiled
 from landcarbon.mapping.model import ROWS_AT_ONCE, has_unseen_class
@@ -85,11 +84,13 @@ def fit_applicability(
     spread = features.std(axis=0)
     scale = weights / np.where(np.ptp(features, axis=0) > 0, spread, np.inf)
     centre = features.mean(axis=0)
-    typical = pdist(((features - centre) * scale)[:: len(features) // 2000 + 1]).mean()
+    typical = scipy.spatial.distance.pdist(
+        ((features - centre) * scale)[:: len(features) // 2000 + 1]
+    ).mean()
     scale /= typical or 1
     plots = (features - centre) * scale
     held_out = np.concatenate(
-        [KDTree(plots[fold != k]).query(plots[fold == k])[0] for k in np.unique(fold)]
+        [scipy.spatial.KDTree(plots[fold != k]).query(plots[fold == k])[0] for k in np.unique(fold)]
     )
     lower, upper = np.percentile(held_out, [25, 75])
     threshold = float(min(upper + 1.5 * (upper - lower), held_out.max()))

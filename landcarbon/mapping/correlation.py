@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import cho_factor, solve_triangular
-from scipy.spatial.distance import cdist
 
 from landcarbon.compiled import compiled
 
@@ -73,10 +72,10 @@ class Correlation:
         distances = farthest * (np.arange(TABLE_STEPS + 2) / TABLE_STEPS) ** 2
         # A block is nearly round, so one direction, between its side and its corner, serves all.
         line = distances[:, None] * [np.cos(np.pi / 8), np.sin(np.pi / 8)]
-        table = self.at(cdist(line, around_m)).mean(axis=1)
+        table = self.at(scipy.spatial.distance.cdist(line, around_m)).mean(axis=1)
         step, sums = max(PAIRS_AT_ONCE // len(those), 1), []
         for start in range(0, len(these), step):
-            pairs = cdist(these[start : start + step], those)
+            pairs = scipy.spatial.distance.cdist(these[start : start + step], those)
             _look_up(pairs.reshape(-1), table, TABLE_STEPS**2 / farthest)
             sums.append(pairs @ weights)
         return np.vstack(sums)
@@ -102,7 +101,7 @@ def fit_correlation(
         if len(rows) - basis.shape[1] < 5:
             continue
         free += len(rows) - basis.shape[1]
-        distance = cdist(xy_m[rows], xy_m[rows])
+        distance = scipy.spatial.distance.cdist(xy_m[rows], xy_m[rows])
         data = np.column_stack([basis, standard[rows] / size])
         terms = np.empty((2, *logs.shape))
         terms[:, 0] = np.reshape(_restricted(np.zeros(distance.shape), data), (2, 1))
@@ -122,8 +121,8 @@ def fit_correlation(
 def _restricted(matrix: NDArray, data: NDArray) -> tuple[float, float]:
     """`ln |R| + ln |X'R⁻¹X|`, and the generalised residual sum of squares; `data` is [X, y]."""
     np.fill_diagonal(matrix, 1.0)
-    root = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)[0]
-    white = solve_triangular(root, data, lower=True, check_finite=False)
+    root = scipy.linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)[0]
+    white = scipy.linalg.solve_triangular(root, data, lower=True, check_finite=False)
     sizes = np.maximum(np.abs(np.diag(np.linalg.qr(white, mode="r"))), 1e-100)
     return 2 * (np.log(np.diag(root)).sum() + np.log(sizes[:-1]).sum()), sizes[-1] ** 2
 

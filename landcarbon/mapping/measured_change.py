@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 FEWEST_THIRD_VISITS = 20  # an assumption: fewer say too little about measurement error
 ALL_ERROR = 0.5  # the `error_share` at which all scatter in change is error of measurement
@@ -62,7 +62,7 @@ class Intervals:
             return MeanGain(float(mean), np.nan)
         residual = np.bincount(cluster, self.gain - mean * self.years)
         error = np.sqrt(count / (count - 1) * (residual**2).sum()) / self.years.sum()
-        return MeanGain(float(mean), float(stdtrit(count - 1, 0.975) * error))
+        return MeanGain(float(mean), float(scipy.special.stdtrit(count - 1, 0.975) * error))
 
     def error_share(self, expected_gain: NDArray, weight: NDArray) -> float | None:
         """The variance of one visit's error, as a share of that of a change. None if unknown.

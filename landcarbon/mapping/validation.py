@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from landcarbon.arrays import summed_matrix
 from landcarbon.mapping.model import Model, Recipe, fit_model, some_of
@@ -55,7 +55,7 @@ def join_groups(*labellings: NDArray) -> NDArray:
         which = label_numbers(labels)
         ends = (np.arange(count), np.unique(which, return_index=True)[1][which])
         links += summed_matrix(np.ones(count), *ends, (count, count))
-    return connected_components(links, directed=False)[1]
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 def block_size_m(xy_m: NDArray, correlation_range_m: float) -> float:

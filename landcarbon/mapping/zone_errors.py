@@ -10,8 +10,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft, sparse
+from scipy import sparse
 
 from landcarbon.compiled import compiled
 from landcarbon.geo.grid import Window
@@ -138,7 +139,9 @@ class Lattices:
             zones = np.flatnonzero((kinds == kind) & (variance > 0))
             step, side = self.frames[zones[0], 2:]
             fields = weights[self.starts[zones, None] + np.arange(side * side)]
-            power = np.abs(fft.rfft2(fields.reshape(-1, side, side), (2 * side, 2 * side))) ** 2
+            power = (
+                np.abs(scipy.fft.rfft2(fields.reshape(-1, side, side), (2 * side, 2 * side))) ** 2
+            )
             variance[zones] += np.tensordot(power, kernels.between(step, side))
         return np.maximum(variance, 0)
 
@@ -163,7 +166,7 @@ class _Kernels:
             offsets = np.minimum(np.arange(2 * side), np.arange(2 * side, 0, -1))
             kernel = self.covariance.between(step, side + 1)[offsets][:, offsets]
             kernel[0, 0] = 0
-            spectrum = fft.rfft2(kernel).real / kernel.size
+            spectrum = scipy.fft.rfft2(kernel).real / kernel.size
             spectrum[:, 1:-1] *= 2  # for the half that a real transform leaves out
             self.spectra[step, side] = spectrum
         return self.spectra[step, side]

@@ -8,9 +8,9 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field
-from scipy.special import ndtri, stdtrit
 
 from landcarbon.forest.growth import Pools
 from landcarbon.forest.inversion import invert, pseudo_observations, strata
@@ -109,7 +109,7 @@ class Ensemble:
         # Weighted by NPP: a plain mean of stock over NPP would exceed the measured stock.
         mean = float(stock.sum() / self.npp.sum())
         error, freedom = _error_of_mean(self.observed, names)
-        half_width = float(stdtrit(freedom, 0.975)) * error
+        half_width = float(scipy.special.stdtrit(freedom, 0.975)) * error
         return CapacityFactor(
             mean,
             _middle(stock / self.npp / mean),
@@ -184,7 +184,7 @@ def calibrate(
     low, high = np.array([bounds[name] for name in PARAMETERS], float).T
     mean, sd = np.array([(entry["mean"], entry["sd"]) for entry in table]).T
     drawn, uniform = draw(observed, sets, seed)
-    anywhere, usual = low + uniform * (high - low), mean + sd * ndtri(uniform)
+    anywhere, usual = low + uniform * (high - low), mean + sd * scipy.special.ndtri(uniform)
     start = np.where([name in user_bounds for name in PARAMETERS], anywhere, usual)
     fitted = invert(drawn[:, :-1], drawn[:, -1], low, high, start)
     return Ensemble(source, observed, bounds, seed, fitted, drawn[:, -1])

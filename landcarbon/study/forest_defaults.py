@@ -24,16 +24,17 @@ def with_forest_defaults(study: Study, file: Place, findings: Findings) -> Study
     """Fill them in, so that every reader of the study, and run.json, sees the values in use."""
     if not study.forest:
         return study
-    projection = study.projection or ProjectionSection()
-    curves = [projection.curve, *projection.curves.values()]
-    sections: dict[str, Section] = {
-        "projection": with_defaults(projection, curve=CurveSection(name=IPCC_CURVE), site=True),
-        "parameters": with_default_dead_pools(
-            study.parameters, curves, study.plots, file, findings
-        ),
-    }
-    if (study.land_cover or study.loss) and not study.is_projected:
-        del sections["projection"]  # [forest] is there for its emission factors
+    sections: dict[str, Section] = {}
+    curves: list[CurveSection | None] = []
+    # Otherwise [forest] is there for its emission factors.
+    if study.is_projected or not (study.land_cover or study.loss):
+        projection = study.projection or ProjectionSection()
+        curves = [projection.curve, *projection.curves.values()]
+        default = CurveSection(name=IPCC_CURVE)
+        sections["projection"] = with_defaults(projection, curve=default, site=True)
+    sections["parameters"] = with_default_dead_pools(
+        study.parameters, curves, study.plots, file, findings
+    )
     for name in ("plots", "stock", "capacity"):
         if not (section := getattr(study, name)):
             continue

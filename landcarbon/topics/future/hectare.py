@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from landcarbon.forest.accounts import account_columns
 from landcarbon.forest.dead_pools import TREES
@@ -141,7 +141,9 @@ class Stand:
         table = undisturbed(self.forest, stands, request)[0] * self.is_forest
         if regime.kinds:
             mixtures = self._mixtures(regime)
-            shares = block_diag(*([share for share, _ in mixture] for mixture in mixtures))
+            shares = scipy.linalg.block_diag(
+                *([share for share, _ in mixture] for mixture in mixtures)
+            )
             histories = [history for mixture in mixtures for _, history in mixture]
             treatments = Treatments(sparse.csr_array(shares), histories, self.is_forest)
             table += respond(self.forest, stands, treatments, None, [request]).sums[0][0]

@@ -14,8 +14,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from landcarbon.arrays import summed_matrix
 from landcarbon.mapping.fitted import Fitted
@@ -101,7 +101,7 @@ class MapErrors:
         if self.fitted:
             coefficients = len(self.fitted.covariance)
             freedom = self.fitted.sites - self.fitted.model.pooled.size
-            self.t_value = float(stdtrit(max(freedom, 2), 0.975))
+            self.t_value = float(scipy.special.stdtrit(max(freedom, 2), 0.975))
         blocks = np.zeros(lattices.starts[-1])
         self._none = Sensitivity(blocks, blocks, np.zeros((self.zone_count, coefficients)))
 

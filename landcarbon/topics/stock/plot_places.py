@@ -4,11 +4,10 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import scipy
 import shapely
 from numpy.typing import NDArray
 from pyproj import CRS, Proj
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from landcarbon.arrays import summed_matrix
 from landcarbon.geo.study_area import StudyArea
@@ -103,7 +102,7 @@ def _detached(xy_m: NDArray, distance_m: NDArray) -> NDArray:
     A sparse or a wide inventory is allowed longer steps.
     """
     _, first, site = np.unique(xy_m // SITE_M, axis=0, return_index=True, return_inverse=True)
-    sites, from_region_m = KDTree(xy_m[first]), distance_m[first]
+    sites, from_region_m = scipy.spatial.KDTree(xy_m[first]), distance_m[first]
     step_m = float(LEAST_GAP_M)
     if sites.n >= 10:
         spacing_m = np.median(sites.query(sites.data, k=2)[0][:, 1])
@@ -115,10 +114,10 @@ def _detached(xy_m: NDArray, distance_m: NDArray) -> NDArray:
     return ~reached[site.ravel()]
 
 
-def _reached(sites: KDTree, from_region_m: NDArray, step_m: float) -> NDArray:
+def _reached(sites: "scipy.spatial.KDTree", from_region_m: NDArray, step_m: float) -> NDArray:
     one, other = sites.query_pairs(step_m, output_type="ndarray").T
     links = summed_matrix(np.ones(len(one)), one, other, (sites.n, sites.n))
-    group = connected_components(links, directed=False)[1]
+    group = scipy.sparse.csgraph.connected_components(links, directed=False)[1]
     return np.isin(group, group[from_region_m <= step_m])
 
 

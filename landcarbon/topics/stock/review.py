@@ -1,8 +1,8 @@
 """What only shows once the stock is mapped: lost area, and ground unlike the plots."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from landcarbon.field.plausible import check_density
 from landcarbon.mapping.fitted import Fitted
@@ -155,7 +155,7 @@ def _report_far_from_plots(
     """Validation cannot speak for ground farther from the plots than it held plots out."""
     if not fitted.anchors:
         return
-    sites = KDTree(np.unique(fitted.anchors.xy_m, axis=0))
+    sites = scipy.spatial.KDTree(np.unique(fitted.anchors.xy_m, axis=0))
     spacing_m = float(np.median(sites.query(sites.data, 2)[0][:, 1]))
     tested_m, region_blocks = max(fitted.block_m, 2 * spacing_m), slice(lattices.starts[1])
     far = sites.query(lattices.centres()[region_blocks] * lattices.spacing_m)[0] > tested_m
