@@ -14,6 +14,7 @@ from landcarbon.geo.vectors.overlay import Outlines, shares_inside
 
 SPLIT = 9  # an edge cell is looked at as this many cells each way; odd, to have a middle one
 BLOCK = 32  # cells each way that are split at once
+CELLS_AT_ONCE = 2048  # whose pixels are read together
 
 
 def valid_within(
@@ -30,13 +31,21 @@ def valid_within(
     rows, cols = np.nonzero(partly & (inside > 1e-6) & (inside < 1 - 1e-6))
     if not len(rows):
         return
-    finer, blocks = region.magnified(SPLIT), rows // BLOCK * window.width + cols // BLOCK
-    for block in np.unique(blocks):
-        row, col = rows[blocks == block], cols[blocks == block]
+    finer = region.magnified(SPLIT)
+    for start in range(0, len(rows), CELLS_AT_ONCE):
+        row, col = rows[start : start + CELLS_AT_ONCE], cols[start : start + CELLS_AT_ONCE]
         top, left = (window.row + row) * SPLIT, (window.col + col) * SPLIT
+        weights = _split_shares(finer, top, left, row // BLOCK * window.width + col // BLOCK)
+        both = weights * fine_valid(Spots(top + SPLIT // 2, left + SPLIT // 2, SPLIT // 2))
+        valid[row, col] = both.sum(axis=(1, 2)) / weights.sum(axis=(1, 2))
+
+
+def _split_shares(finer: Outlines, tops: NDArray, lefts: NDArray, blocks: NDArray) -> NDArray:
+    """Cells × SPLIT × SPLIT shares inside the region, from where each starts on the finer grid."""
+    shares = np.empty((len(tops), SPLIT, SPLIT))
+    for block in np.unique(blocks):
+        top, left = tops[here := blocks == block], lefts[here]
         around = Window(top.min(), left.min(), np.ptp(top) + SPLIT, np.ptp(left) + SPLIT)
-        spots = Spots(top + SPLIT // 2, left + SPLIT // 2, SPLIT // 2)
-        down, across = spots.indices()
-        weights = shares_inside(finer, around)[down - around.row, across - around.col]
-        both = (weights * fine_valid(spots)).sum(axis=(1, 2))
-        valid[row, col] = both / weights.sum(axis=(1, 2))
+        by_cell = shares_inside(finer, around).reshape(-1, SPLIT, around.width // SPLIT, SPLIT)
+        shares[here] = by_cell[(top - around.row) // SPLIT, :, (left - around.col) // SPLIT]
+    return shares

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from landcarbon.compiled import compiled
 
 STRETCH = 512  # positions that are located at once
+Corners = tuple[float, float, float, float]  # of a cell, clockwise from its top left
 
 
 class Frame(NamedTuple):
@@ -95,6 +96,12 @@ def aggregate(
                 whole = ((u[2] - u[0]) * (v[3] - v[1]) - (u[3] - u[1]) * (v[2] - v[0])) / 2
                 if not abs(whole) > 0:
                     continue
+                if not mode:
+                    corners = (u[0], u[1], u[2], u[3]), (v[0], v[1], v[2], v[3])
+                    total = _upright_sum(block, col0, row0, *corners)
+                    if total == total:
+                        out[n, i, j], valid[n, i, j] = total / whole, 1.0
+                        continue
                 left = max(np.floor(min(u[0], u[1], u[2], u[3])), col0)
                 top = max(np.floor(min(v[0], v[1], v[2], v[3])), row0)
                 cols = int(min(np.ceil(max(u[0], u[1], u[2], u[3])), col0 + width) - left)
@@ -134,6 +141,59 @@ def aggregate(
                     if lead > 1e-6 or (lead > -1e-6 and codes[k] < codes[best]):
                         best = k
                 out[n, i, j] = codes[best] if classes else total / area
+
+
+@compiled
+def _upright_sum(block: NDArray, col0: float, row0: float, u: Corners, v: Corners) -> float:
+    """Σ area × value in a cell of which each side keeps to its own row or column of pixels.
+
+    That is most cells, unless the grids are much turned, and it needs no tracing of edges. Any
+    other cell gives NaN, as does one with a missing pixel.
+    """
+    left, right, top, bottom = np.floor(u[0]), np.floor(u[1]), np.floor(v[0]), np.floor(v[3])
+    if not (
+        (np.floor(u[3]), np.floor(u[2])) == (left, right)
+        and (np.floor(v[1]), np.floor(v[2])) == (top, bottom)
+        and col0 <= left < right < col0 + block.shape[1]
+        and row0 <= top < bottom < row0 + block.shape[0]
+    ):
+        return np.nan
+    # Whole pixels make a rectangle. Each side lies so far outside it at its start, and `slope`
+    # further with each pixel along.
+    rows, cols = bottom - top - 1, right - left - 1
+    west, west_slope = _margin(left + 1 - u[0], left + 1 - u[3], v[0] - top - 1, v[3] - top - 1)
+    east, east_slope = _margin(u[1] - right, u[2] - right, v[1] - top - 1, v[2] - top - 1)
+    north, north_slope = _margin(top + 1 - v[0], top + 1 - v[1], u[0] - left - 1, u[1] - left - 1)
+    south, south_slope = _margin(v[3] - bottom, v[2] - bottom, u[3] - left - 1, u[2] - left - 1)
+    i0, i1 = np.uint64(top - row0), np.uint64(bottom - row0)
+    j0, j1, one = np.uint64(left - col0), np.uint64(right - col0), np.uint64(1)
+    # The part of a corner pixel is two triangles, each with a margin for its base.
+    west_end, east_end = west + west_slope * rows, east + east_slope * rows
+    north_end, south_end = north + north_slope * cols, south + south_slope * cols
+    total = (
+        block[i0, j0] * (west * (top + 1 - v[0]) + north * (left + 1 - u[0]))
+        + block[i0, j1] * (east * (top + 1 - v[1]) + north_end * (u[1] - right))
+        + block[i1, j1] * (east_end * (v[2] - bottom) + south_end * (u[2] - right))
+        + block[i1, j0] * (west_end * (v[3] - bottom) + south * (left + 1 - u[3]))
+    ) / 2
+    for j in range(j0 + one, j1):
+        along = j - j0 - 0.5
+        total += block[i0, j] * (north + north_slope * along)
+        total += block[i1, j] * (south + south_slope * along)
+    for i in range(i0 + one, i1):
+        along = i - i0 - 0.5
+        total += block[i, j0] * (west + west_slope * along)
+        total += block[i, j1] * (east + east_slope * along)
+        for j in range(j0 + one, j1):
+            total += block[i, j]
+    return total
+
+
+@compiled
+def _margin(first: float, last: float, start: float, end: float) -> tuple[float, float]:
+    """The value at 0, and the slope, of a line that is `first` at `start` and `last` at `end`."""
+    slope = (last - first) / (end - start)
+    return first - slope * start, slope
 
 
 @compiled

@@ -198,9 +198,11 @@ def _joined(cuts: list[_Cut], blocks: list[Window], window: Window) -> _Cut:
 
 def shares_inside(region: Outlines, window: Window) -> NDArray:
     """The share of each cell that lies in the region."""
-    cut = overlay({"region": region}, window)
-    share = cut.share * cut.covered_by("region")[cut.cover]
-    return np.bincount(cut.cell, share, window.height * window.width).reshape(window.shape)
+    edges, labels = region.edges_near(window)
+    parts, windings, _ = overlay_edges(edges, labels, window)
+    is_inside = np.bincount(windings[:, 0], windings[:, 2]) > 0  # by cover
+    share = parts.share * is_inside[parts.cover]
+    return np.bincount(parts.cell, share, window.height * window.width).reshape(window.shape)
 
 
 def overlay_edges(

@@ -55,7 +55,7 @@ def overlay_runs(
         size = int(counts[rows].max())
         place = np.searchsorted(rows, piece_row[pieces]) * size + piece_place[pieces]
         ends = np.cumsum(np.bincount(place + 1, minlength=len(rows) * size + 1))
-        parts, changes, _ = swept(clipped[pieces], ends, size - 1)
+        parts, changes, _ = swept(clipped.compress(pieces, axis=0), ends, size - 1)
         rank, place = np.divmod(parts.cell, size - 1)
         real = place + 1 < counts[rows[rank]]
         run = first[rows[rank]] + place + 1
@@ -81,4 +81,4 @@ def _clipped(edges: NDArray, labels: NDArray, window: Window) -> tuple[NDArray, 
     clipped, slots = np.empty((count[0], sweep.EDGE_COLUMNS)), np.empty(count[0], np.int64)
     sweep.clip_edges(edges, labels, frame, np.zeros(1, np.int64), clipped, slots)
     order = np.argsort(slots, kind="stable")
-    return clipped[order], slots[order]
+    return clipped.take(order, axis=0), slots[order]

@@ -109,6 +109,16 @@ def test_the_average_is_by_area(seen, place):
     assert means[valid > 0.2] == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.parametrize("degrees", [0, 3, -8])
+@pytest.mark.parametrize("size", [47, 110, 230])
+def test_the_average_is_exact_on_a_grid_that_is_little_turned(seen, size, degrees):
+    source = grid_round(3577, 145.7, -37.6, size, 4200 // size, degrees)
+    values = np.random.default_rng(0).uniform(0, 200, (source.height, source.width))
+    means, valid = whole(seen(values, source, SMALL, "average"), SMALL)
+    assert means.ravel() == pytest.approx(overlaps(source, SMALL) @ values.ravel(), rel=1e-6)
+    assert (valid == 1).all()
+
+
 @pytest.mark.parametrize("place", FINE + COARSE, ids=str)
 def test_the_mode_is_the_class_with_most_ground(seen, place):
     source = grid_round(*place)
