@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from landcarbon.arrays import distinct
 
@@ -60,4 +60,4 @@ class Design:
         )
         freedom = np.maximum(units - np.bincount(zone_of_part, minlength=count), 1)
         error = np.sqrt(variance)
-        return ZoneMeans(units, mean, error, stdtrit(freedom, 0.975) * error)
+        return ZoneMeans(units, mean, error, scipy.special.stdtrit(freedom, 0.975) * error)

@@ -1,8 +1,8 @@
 """Whether plots are spread over the forest as evenly as a random sample would be."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 # Assumptions. Density must vary by this share of its mean, and by more than chance would give.
 NOTABLE_VARIATION, CHANCE = 0.3, 2e-4
@@ -32,7 +32,7 @@ def uneven_share(
         squares = np.bincount(part[block], weight * of_unit, len(expected))
         chance = squares[observed > 0] / observed[observed > 0]
         freedom = (len(expected) - 1) * chance.mean() ** 2 / np.mean(chance**2)
-        luck = chdtrc(freedom, freedom * variation / by_chance)
+        luck = scipy.special.chdtrc(freedom, freedom * variation / by_chance)
         if variation - by_chance > NOTABLE_VARIATION**2 and luck <= least_chance:
             densest = np.argsort(-observed / expected)
             share = np.interp(0.5, np.cumsum(expected[densest]), np.cumsum(observed[densest]))

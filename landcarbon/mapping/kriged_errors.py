@@ -8,9 +8,9 @@ out on one lattice of coarse blocks. What a zone's edge adds inside those blocks
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import cholesky, solve_triangular
 
 from landcarbon.arrays import distinct, summed_matrix
 from landcarbon.compiled import compiled_sum
@@ -45,9 +45,9 @@ class KrigedErrors:
         sites = sites.take(np.argsort(outside, kind="stable")[:MOST_SITES])
 
         among = covariance_matrix(table, sites.blocks, sites.blocks) + np.diag(sites.noise)
-        root = cholesky(among, lower=True, overwrite_a=True, check_finite=False)
+        root = scipy.linalg.cholesky(among, lower=True, overwrite_a=True, check_finite=False)
         to_blocks, readings = (
-            solve_triangular(root, one, lower=True, check_finite=False)
+            scipy.linalg.solve_triangular(root, one, lower=True, check_finite=False)
             for one in (covariance_matrix(table, blocks, sites.blocks).T, sites.values)
         )
         self._before = covariance_matrix(table, blocks, blocks)

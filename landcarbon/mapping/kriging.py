@@ -12,11 +12,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
-from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import LinearOperator, cg
-from scipy.spatial import KDTree
 
 from landcarbon.geo.grid import Window
 from landcarbon.mapping.block_covariance import BlockCovariance, covariance_matrix
@@ -105,19 +102,22 @@ class Lattice:
             return self._spread_out(sites, weights)[row, col] + sites.noise * weights
 
         shape = len(sites), len(sites)
-        system, guide = (LinearOperator(shape, one, dtype=float) for one in (readings, roughly))
-        return cg(system, residuals, M=guide, rtol=TOLERANCE)[0]
+        system, guide = (
+            scipy.sparse.linalg.LinearOperator(shape, one, dtype=float)
+            for one in (readings, roughly)
+        )
+        return scipy.sparse.linalg.cg(system, residuals, M=guide, rtol=TOLERANCE)[0]
 
     def _pooled_solver(self, sites: Sites, factor: int) -> Callable[[NDArray], NDArray]:
         """Solves as if the sites of one larger block shared its mean; exactly, if `factor` is 1."""
         pooled, number, mean, precision = sites.pooled(factor, self.covariance)
         matrix = covariance_matrix(self.table(factor), pooled.blocks, pooled.blocks)
         matrix[np.diag_indices(len(pooled))] += 1 / np.bincount(number, precision)
-        root = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        root = scipy.linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
 
         def solve(values: NDArray) -> NDArray:
             means = mean @ values
-            shared = mean.T @ cho_solve(root, means, check_finite=False)
+            shared = mean.T @ scipy.linalg.cho_solve(root, means, check_finite=False)
             return (values - means[number]) * precision + shared
 
         return solve
@@ -128,18 +128,19 @@ class Lattice:
         field = np.zeros(self.shape, np.float32)
         field[*(sites.blocks - self.first).T[::-1]] = weights
         # One axis at a time, since half of the rows are only padding.
-        waves = fft.fft(fft.rfft(field, size[1]), size[0], axis=0, overwrite_x=True)
+        waves = scipy.fft.fft(scipy.fft.rfft(field, size[1]), size[0], axis=0, overwrite_x=True)
         waves *= spectrum
-        return fft.irfft(fft.ifft(waves, axis=0, overwrite_x=True)[:rows], size[1])[:, :cols]
+        waves = scipy.fft.ifft(waves, axis=0, overwrite_x=True)[:rows]
+        return scipy.fft.irfft(waves, size[1])[:, :cols]
 
     @cached_property
     def _spectrum(self) -> tuple[list[int], NDArray]:
-        size = [fft.next_fast_len(2 * count - 1, real=True) for count in self.shape]
+        size = [scipy.fft.next_fast_len(2 * count - 1, real=True) for count in self.shape]
         down, across = (
             np.minimum(np.minimum(np.arange(padded), np.arange(padded, 0, -1)), count - 1)
             for padded, count in zip(size, self.shape, strict=True)
         )
-        return size, fft.rfft2(self._by_offset[down][:, across]).real.astype(np.float32)
+        return size, scipy.fft.rfft2(self._by_offset[down][:, across]).real.astype(np.float32)
 
     def variance_at(self, sites: Sites, cells: NDArray) -> NDArray:
         """Of a new plot at each (column, row) about the kriged value, in variances of the model.
@@ -149,7 +150,7 @@ class Lattice:
         last = np.subtract(self.shape[::-1], 1)
         blocks = np.clip(cells // self.side - self.first, 0, last).astype(np.int64) + self.first
         count, spacing_m = min(NEIGHBOURS, len(sites)), self.frame.spacing_m
-        near = KDTree(sites.blocks * spacing_m).query(blocks * spacing_m, count)[1]
+        near = scipy.spatial.KDTree(sites.blocks * spacing_m).query(blocks * spacing_m, count)[1]
         near, explained = near.reshape(len(blocks), count), np.empty(len(blocks))
         diagonal = np.arange(count)
         for start in range(0, len(blocks), PROBES_AT_ONCE):
@@ -189,4 +190,4 @@ def _plot_spacing(cells: NDArray) -> float:
     if len(cells) > MOST_A_SIDE**2 / 50:
         return 0.0
     places = np.unique(np.floor(cells), axis=0)
-    return float(np.median(KDTree(places).query(places, 2)[0][:, 1]))
+    return float(np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1]))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.ndimage import map_coordinates
 
 from landcarbon.geo.grid import Window
 
@@ -20,7 +20,9 @@ class Surface:
     def at(self, cells: NDArray) -> NDArray:
         """In the cells that hold these (column, row) positions."""
         places = (np.floor(cells) + 0.5) / self.side - 0.5 - self.first
-        return map_coordinates(self.values, places.T[::-1], float, order=1, mode="nearest")
+        return scipy.ndimage.map_coordinates(
+            self.values, places.T[::-1], float, order=1, mode="nearest"
+        )
 
     def over(self, window: Window) -> NDArray:
         """In every cell of a window. A cell's value does not depend on the window."""

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from landcarbon.mapping.correlation import Correlation
 
@@ -58,7 +58,7 @@ def _near_pairs(xy_m: NDArray, standard: NDArray, seed: int) -> tuple[NDArray, N
         for _ in range(min(max(PLOTS_PER_SCALE // count, 1), len(standard) // count)):
             rows = random.choice(len(standard), count, replace=False)
             asked = rows[:PLOTS_PER_SCALE]
-            distance, near = KDTree(xy_m[rows]).query(xy_m[asked], NEIGHBOURS + 1)
+            distance, near = scipy.spatial.KDTree(xy_m[rows]).query(xy_m[asked], NEIGHBOURS + 1)
             is_other = rows[near] != asked[:, None]
             distances.append(distance[is_other])
             semivariances.append(
