@@ -11,6 +11,7 @@ from landcarbon.topics.emissions.table import TABLE_NAMES as EMISSION_TABLES
 from landcarbon.topics.future import results as future
 from landcarbon.topics.future import review as future_review
 from landcarbon.topics.future.flows import no_events
+from landcarbon.topics.future.left_out import review_even_clearing
 from landcarbon.topics.history import results as history
 from landcarbon.topics.land_cover import results as land_cover
 from landcarbon.topics.land_cover import review as land_cover_review
@@ -74,6 +75,7 @@ def review(plan: Plan, sums: TileSums | None, findings: Findings) -> TileSums:
         capacity.review(job.capacity, job.stock, sums.capacity, mapped_ha[0], findings)
     if job.future and sums.future:
         future_review.review(job.future, job.stock, zones, sums.future, forest_ha, findings)
+        review_even_clearing(job.future, sums.stock, findings)
     return sums
 
 

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from landcarbon.forest.orders import Clearing
 from landcarbon.problems import Findings
 from landcarbon.spelling import spelt
 from landcarbon.tiling.cohorts import Cohorts
 from landcarbon.tiling.sums import Sums
 from landcarbon.tiling.tile import Tile
 from landcarbon.topics.future.inputs import Future
+from landcarbon.topics.stock.tile import StockSums
 
 NOTABLE = 0.01  # of the area that a raster marks
+BARE_T_C_HA, MUCH_BARE = 5, 0.05  # assumptions: ground with less is no forest; a share of the area
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,27 @@ def _clearing_fields(future: Future) -> set[str]:
         for events in future.rasters
         if any(types[kind].cause == "deforestation" for kind in events.possible_kinds)
     }
+
+
+def review_even_clearing(future: Future, today: StockSums, findings: Findings) -> None:
+    """With no risk layer, a rule clears open ground as it does forest, and that emits nothing."""
+    by_density = today.histogram.area_ha
+    if (
+        by_density is None
+        or (bare := by_density[:BARE_T_C_HA].sum() / by_density.sum()) < MUCH_BARE
+    ):
+        return
+    problem = (
+        f"{bare:.0%} of the mapped ground holds under {BARE_T_C_HA} t C/ha, and is cleared like "
+        "the rest, so emissions are too low by about that share"
+    )
+    remedy = (
+        f"Keep the forest alone with {spelt('grid.mask')}, or give risk a layer that is 0 there"
+    )
+    for scenario in future.scenarios:
+        for field, orders in scenario.sources.items():
+            if any(isinstance(order, Clearing) and not order.risk_layer for order in orders):
+                findings.warn(future.file, field, problem, remedy)
 
 
 def review_planting(future: Future, name: str, idle_ha: float, findings: Findings) -> None:

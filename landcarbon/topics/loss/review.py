@@ -19,6 +19,7 @@ from landcarbon.topics.region.probe import Probe
 from landcarbon.topics.stock.inputs import Stock
 
 CLEARED_ALREADY = 0.25  # of the region's mean stock
+STEADY_YEARS = 3  # of loss in a row, after which none at all is a surprise
 PLACES_TRIED, SIDE = 8, 64  # by `check`, and the pixels along each
 
 
@@ -81,6 +82,14 @@ def _report_doubts(
     if (last := lost.periods[-1][1]) > date.today().year and lost.of(amounts.LOST_HA)[0, -1]:
         remedy = "Check that it is a map of loss years, and its offset and nodata"
         findings.warn(loss.map.raster.path, "loss.path", f"has loss as late as {last}", remedy)
+    has_loss = lost.of(amounts.LOST_HA)[0] > 0
+    until = len(np.trim_zeros(has_loss, "b"))
+    if STEADY_YEARS <= until < len(has_loss) and has_loss[:until].all():
+        problem = (
+            f"every year to {lost.periods[until - 1][1]} has loss, and no later one to {last}. "
+            "If the map ends there, the mean for a year is too low"
+        )
+        findings.warn(loss.file, "loss.years", problem, "End them in the map's last year")
     if mean_t_c_ha and (stocked_ha := lost.in_region(amounts.STOCKED_HA)):
         lost_t_c_ha = lost.in_region(amounts.STOCK_T_C) / stocked_ha
         if lost_t_c_ha < CLEARED_ALREADY * mean_t_c_ha:

@@ -88,6 +88,18 @@ def test_clearing_rules(folder):
     assert_accounts_balance(outcome)
 
 
+def test_clearing_open_ground_is_warned_of(folder):
+    folder.raster("stock.tif", np.array([[0, 200, 200, 200]], "float32"))
+    rules = """
+        [scenarios]
+        even.deforestation = { ha_per_year = 1 }
+        risky.deforestation = { ha_per_year = 0.5, risk = "stock" }
+    """
+    messages = folder.run(LIVING, GROWTH, rules).stderr
+    assert "scenarios.even.deforestation[1]: 25% of the mapped ground holds under" in messages
+    assert "scenarios.risky" not in messages
+
+
 def test_planting_outside_the_mask(folder):
     stock = ramp(3, 4).astype(float)
     stock[:, 3] = np.nan

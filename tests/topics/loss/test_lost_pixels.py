@@ -233,6 +233,14 @@ def test_check_describes_the_loss_and_finds_a_missing_offset(folder):
     assert "offset = 2000" in command("check", folder.study(LOSS.replace("offset", "#"))).stderr
 
 
+def test_years_beyond_the_end_of_the_map_are_warned_of(folder):
+    years = square_of_loss(folder)
+    years[:3] = [[11], [12], [13]]
+    folder.raster("loss.tif", np.minimum(years, 13), FINE)
+    messages = folder.run(LOSS + "years = [2011, 2020]\n", STOCK).stderr
+    assert "every year to 2013 has loss, and no later one to 2020" in messages
+
+
 def test_calendar_years_in_another_crs_give_the_same_in_python_and_on_a_worker(folder):
     years = np.where(square_of_loss(folder), 2015, 0).astype("int16")
     years[:5] = 2019
