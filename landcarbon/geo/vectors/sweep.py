@@ -73,7 +73,8 @@ class Covers(NamedTuple):
     numbers: dict[int, int]  # by key: the sum of the hashes of the cover's labels
     windings: list[tuple[int, int, int]]  # (cover, label, change in winding number)
     shares: list[float]  # by cover
-    in_cell: list[int]  # the covers whose share is not zero
+    # How many covers have a share, and then which. To empty a list for each cell would be slow.
+    in_cell: list[int]
 
 
 class Scratch(NamedTuple):
@@ -156,8 +157,7 @@ def sweep_cells(
     With `subdivide` None, a crowded cell gives TOO_CROWDED. numba then leaves out the loops for
     crowded cells, which are slow to compile and seldom needed. `shapes` is filled if it is given.
     """
-    covers = Covers({0: 0}, [(0, 0, 0)], [0.0], [0])
-    covers.in_cell.clear()  # its entry only told numba the type
+    covers = Covers({0: 0}, [(0, 0, 0)], [0.0], [0, 0])
     scratch = _new_scratch(CROWDED)
     count = 0
     for row in range((len(ends) - 1) // (width + 1)):
@@ -193,16 +193,17 @@ def sweep_cells(
                     return TOO_CROWDED, covers.windings
                 else:
                     _sweep_crowded_cell(edges, carried, covers, shapes)
-                if count + len(covers.in_cell) > len(parts.cell):
+                if count + covers.in_cell[0] > len(parts.cell):
                     return NO_ROOM, covers.windings
                 first_part = count
-                for cover in covers.in_cell:
+                for k in range(covers.in_cell[0]):
+                    cover = covers.in_cell[1 + k]
                     if covers.shares[cover] > SLIVER:
                         parts.cell[count], parts.cover[count] = row * width + col, cover
                         parts.share[count] = covers.shares[cover]
                         count += 1
                     covers.shares[cover] = 0.0
-                covers.in_cell.clear()
+                covers.in_cell[0] = 0
                 part_count, had_no_edges = count - first_part, edge_count == 0
                 if part_count == 1:
                     parts.share[first_part] = 1.0  # exactly, whatever the slabs added up to
@@ -272,11 +273,13 @@ def _sweep_cell(
                     for edge in active[:k]:
                         windings.append((cover, int(edges[edge, LABEL]), int(edges[edge, SIGN])))
                     shares.append(0.0)
+                    in_cell.append(0)
                 if recent_keys[recent] != key:
                     recent_keys[recent], recent_covers[recent] = key, numbers[key]
                 cover = recent_covers[recent]
                 if shares[cover] == 0:
-                    in_cell.append(cover)
+                    in_cell[0] += 1
+                    in_cell[in_cell[0]] = cover
                 shares[cover] += share * weight
                 if shapes is not None:
                     if shapes.used[0] < len(shapes.rows):
