@@ -12,8 +12,6 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import dispatcher
 from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
-from numba.cpython import hashing  # noqa: F401
 
 F = TypeVar("F", bound=Callable)
 
@@ -23,10 +21,7 @@ class _OptionalCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            # numba's own method first loads all that it needs to compile, which takes a second.
-            # Machine code needs only the runtime, and the symbols that `hashing` registers.
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
+            return super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             self._delete_index()
             return None

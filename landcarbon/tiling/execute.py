@@ -1,9 +1,9 @@
-"""Running a task on every tile: in local threads, or on a dask cluster."""
+"""Running a task on every tile with dask: in local threads, or on a cluster."""
 
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -48,6 +48,8 @@ def executor(
 def _in_threads(
     workers: int, task: Callable, job: Any, windows: Sequence[Window], collect: Callable
 ) -> None:
+    from dask import threaded
+
     lock = threading.Lock()
 
     def step(window: Window) -> None:
@@ -55,10 +57,13 @@ def _in_threads(
         with lock:  # collected at once, so that finished tiles never pile up
             collect(window, result)
 
-    spelt_step, pool = keeping_spelling(step), ThreadPoolExecutor(workers)
-    try:
-        for finished in as_completed([pool.submit(spelt_step, window) for window in windows]):
-            finished.result()
-    finally:
-        # This waits for running tiles, so that none writes after a failure.
-        pool.shutdown(cancel_futures=True)
+    spelt_step = keeping_spelling(step)
+    digits = len(str(len(windows)))
+    # Dask starts ready tasks in falling order of key.
+    graph = {
+        f"tile-{len(windows) - k:0{digits}}": (partial(spelt_step, w),)
+        for k, w in enumerate(windows)
+    }
+    # Leaving the block waits for running tiles, so that none writes after a failure.
+    with ThreadPoolExecutor(workers) as pool:
+        threaded.get(graph, list(graph), pool=pool)
