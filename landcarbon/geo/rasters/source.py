@@ -11,7 +11,6 @@ from rasterio.io import DatasetReader
 
 from landcarbon.geo.grid import Window
 from landcarbon.geo.rasters.gdal import Handles, reading
-from landcarbon.geo.rasters.lzw import read_lzw_bytes
 from landcarbon.geo.rasters.netcdf.layout import Layout
 from landcarbon.geo.rasters.nodata import Sample, Span, matches, screen
 from landcarbon.geo.rasters.strips import gains_by_keeping, has_strips, read_strips
@@ -74,8 +73,7 @@ class Source:
             is_masked = band.has_mask or self.alpha or self.valid
             if is_masked or self.layout or self.bands[1:] or data.dtypes[band.index - 1] != "uint8":
                 return None
-            if (stored := read_lzw_bytes(data, window)) is None:
-                stored = data.read(band.index, window=_span(window))
+            stored = data.read(band.index, window=_span(window))
         values = np.arange(256) * band.scale + band.offset
         values[np.array(band.nodata, int)] = np.nan
         return stored, values
