@@ -76,7 +76,7 @@ def test_tables_have_their_promised_columns(sample):
         "upper_tg_c products_tg_c landfill_tg_c",
         "events": "scenario type area_ha stock_before_tg_c short_lived_tg_c debris_tg_c "
         "timber_tg_c",
-        "validation": "method scheme n rmse mae bias nse",
+        "validation": "method scheme n rmse mae bias nse kriged",
     }
     for name, columns in promised.items():
         assert list(sample.table(name).columns) == columns.split()

@@ -124,7 +124,7 @@ def test_a_map_that_the_regions_own_plots_contradict(folder):
     write_layers(folder)
     folder.polygons("region.gpkg", [cells(0, 0, 30, 6)])
     study = LAYERS.replace("[layers]", 'region = "region.gpkg"\n[layers]')
-    study += f"{PLOTS}probability_sample = true\n{MODEL}"
+    study += f"{PLOTS}probability_sample = true\n{MODEL}\nkriging = false"
     folder.plots(COLS.ravel(), ROWS.ravel(), CARBON.ravel())
     assert "sample plots" not in folder.run(study).stderr
     carbon = CARBON * np.where(ROWS < 6, 2, 1)

@@ -35,7 +35,8 @@ def after_one_event(stand: Stand, event: str) -> YearlyColumns:
 def borrowed_from_ash(parameters: Parameters, kinds: Collection[int]) -> tuple[str, str] | None:
     """For a user's own curve: a problem and remedy, if any of these event types are ash's."""
     ash = resolve_parameters(ParametersSection(set=ASH), {}, None, "").types
-    types = (t for kind in kinds if (t := parameters.types[kind]).cause not in LAND_USE_CHANGE)
+    ash = tuple(t for t in ash if t.cause not in LAND_USE_CHANGE)  # those are no forest's own
+    types = (parameters.types[kind] for kind in kinds)
     borrowed = [t.name for t in types if any(np.allclose(t.shares[0], a.shares[0]) for a in ash)]
     if not borrowed:
         return None

@@ -24,7 +24,6 @@ from landcarbon.topics.future.scenario_checks import (
     limit_spans,
     report_caveats,
     report_fires,
-    report_interpolated_stock,
 )
 from landcarbon.topics.history.event_rasters import read_event_rasters, same_pixels
 from landcarbon.topics.history.events import (
@@ -60,7 +59,6 @@ def read_scenarios(reader: StudyReader, parameters: Parameters, horizon: int) ->
                     f"{field}.compare_with", problem, suggest(section.compare_with, others)
                 )
             scenarios.append(_scenario(reader, name, parameters, horizon))
-    report_interpolated_stock(reader, scenarios)
     report_fires(reader, scenarios, parameters)
     report_caveats(reader, scenarios, parameters)
     return scenarios

@@ -7,7 +7,6 @@ import shapely
 from numpy.typing import NDArray
 
 from landcarbon.forest.orders import FireRegime, Order, Spared, history_count
-from landcarbon.geo.layers import RasterLayer
 from landcarbon.study.future_keys import GAP_CURVE, IPCC_CURVE
 from landcarbon.study.parameters import Parameters, published, resolve_parameters
 from landcarbon.study.reader import StudyReader
@@ -52,23 +51,6 @@ def limit_spans(
                 add_spans(shared, count * history_count([spans[k]]), k + 1)
 
     add_spans(whole, 1, 0)
-
-
-def report_interpolated_stock(reader: StudyReader, scenarios: Sequence[Scenario]) -> None:
-    """Note that marked pixels meet a blend of their neighbours' stock, and how to avoid it."""
-    name = reader.study.stock.layer if reader.study.stock else ""
-    if not (
-        any(one.rasters for one in scenarios)
-        and isinstance(layer := reader.layers.get(name), RasterLayer)
-    ):
-        return
-    is_blended = layer.resampler.method == "bilinear" and not layer.resampler.on_grid
-    if is_blended and not reader.study.layers[name].resampling:
-        fact = (
-            "the map is no finer than the grid, and is interpolated. For a raster's events to "
-            'meet the values of its own pixels, set this to "average"'
-        )
-        reader.findings.note(reader.file, f"layers.{name}.resampling", fact)
 
 
 def report_fires(
