@@ -25,7 +25,7 @@ import landcarbon
 
 PREDICTORS = ["Elev", "Sha_EVI", "CC_am", "Prec_Dm", "Clay"]
 SIDE, ZONE_SIDE, CELL_HA, CARBON_FRACTION = 300, 75, 100, 0.5
-TRIALS = ["random:60", "random:150", "random:300", "clusters:150", "west:150", "north:150"]
+TRIALS = ["random:60", "random:150", "random:300", "clusters:150", "north:150"]
 ROWS, COLS = np.divmod(np.arange(SIDE**2), SIDE)
 ZONE = ROWS // ZONE_SIDE * (SIDE // ZONE_SIDE) + COLS // ZONE_SIDE
 
