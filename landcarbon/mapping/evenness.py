@@ -5,7 +5,7 @@ import scipy
 from numpy.typing import NDArray
 
 # Assumptions. Density must vary by this share of its mean, and by more than chance would give.
-NOTABLE_VARIATION, CHANCE = 0.3, 2e-4
+NOTABLE_VARIATION, SIGNIFICANCE = 0.3, 2e-4
 FEWEST_PER_PART, MOST_PARTS = 8, 256
 
 
@@ -21,7 +21,7 @@ def uneven_share(
     weight = weight / weight.sum()
     of_unit = np.bincount(unit, weight)[unit]
     effective, part = 1 / (weight @ of_unit), np.zeros(len(area), int)
-    least_chance, share = CHANCE, None
+    least_p_value, share = SIGNIFICANCE, None
     while 2 * (part.max() + 1) <= min(effective / FEWEST_PER_PART, MOST_PARTS, len(area) / 4):
         part = _halved(centres, area, part)
         expected = np.bincount(part, area) / area.sum()
@@ -30,13 +30,13 @@ def uneven_share(
         by_chance = (len(expected) - 1) / effective
         # Parts whose plots have large weights vary most, which leaves less freedom (Satterthwaite).
         squares = np.bincount(part[block], weight * of_unit, len(expected))
-        chance = squares[observed > 0] / observed[observed > 0]
-        freedom = (len(expected) - 1) * chance.mean() ** 2 / np.mean(chance**2)
-        luck = scipy.special.chdtrc(freedom, freedom * variation / by_chance)
-        if variation - by_chance > NOTABLE_VARIATION**2 and luck <= least_chance:
+        mean_weight = squares[observed > 0] / observed[observed > 0]
+        freedom = (len(expected) - 1) * mean_weight.mean() ** 2 / np.mean(mean_weight**2)
+        p_value = scipy.special.chdtrc(freedom, freedom * variation / by_chance)
+        if variation - by_chance > NOTABLE_VARIATION**2 and p_value <= least_p_value:
             densest = np.argsort(-observed / expected)
             share = np.interp(0.5, np.cumsum(expected[densest]), np.cumsum(observed[densest]))
-            least_chance = luck
+            least_p_value = p_value
     return None if share is None else float(share)
 
 

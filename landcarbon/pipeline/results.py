@@ -126,13 +126,13 @@ def _stock_tables(
     forest_ha, margins = sums.region.forest_ha.region, None
     mean_t_c_ha = today.stock_t_c.region / today.area_ha.region
     histograms = {(CURRENT, given.year): today.histogram}
-    parts = [
-        history.tables(job.history, zones, sums.history, mean_t_c_ha, findings),
-        stock.tables(given, plan.fit, job.region, zones, today, forest_ha, findings),
-    ]
+    of_history = history.tables(job.history, zones, sums.history, mean_t_c_ha, findings)
+    of_stock = stock.tables(given, plan.fit, job.region, zones, today, forest_ha, findings)
+    parts = [of_history, of_stock]
     if job.land_cover and sums.land_cover:
-        parts.append(land_cover.tables(job.land_cover, zones, sums.land_cover))
-        land_cover.add_limits(job.land_cover, parts[-2]["totals"], parts[-1]["stocks"])
+        of_cover = land_cover.tables(job.land_cover, zones, sums.land_cover)
+        land_cover.add_limits(job.land_cover, of_stock["totals"], of_cover["stocks"])
+        parts.append(of_cover)
     if job.capacity and sums.capacity:
         parts.append(capacity.tables(job.capacity, given, zones, sums.capacity, forest_ha))
         margins = capacity.margins_for_growth(job.capacity, sums.capacity)

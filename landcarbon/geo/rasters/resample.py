@@ -78,15 +78,11 @@ class Resampler:
         """Positions in the grid's cells, as the columns and rows that `pixels` takes."""
         return self._source.to_cells_unwrapped(*self._reprojection.exact(cols, rows))
 
-    def pixels(self, window: Window) -> NDArray:
-        """The raster's own pixels. One in degrees goes on round the globe."""
-        return self._pixels(window)
-
     def read(self, cells: Cells, cache: PositionCache) -> tuple[NDArray, NDArray | None]:
         """Values, and the share of each cell that has data where that can be less than all."""
         if self._offset is not None and isinstance(cells, Window):
             row, col = self._offset
-            return self._pixels(Window(cells.row + row, cells.col + col, *cells.shape)), None
+            return self.pixels(Window(cells.row + row, cells.col + col, *cells.shape)), None
         method = "nearest" if self.on_grid else self.method
         if method not in BY_AREA:
             return self._resampled(cells, cache, method)[0], None
@@ -114,7 +110,7 @@ class Resampler:
                 yield (
                     Grid(source.crs, moved, source.height, source.width),
                     block,
-                    self._pixels(block),
+                    self.pixels(block),
                 )
 
     def _valid(self, spots: Spots) -> NDArray:
@@ -129,7 +125,7 @@ class Resampler:
             cache[key] = self._reprojection.positions(cells, corners=by_area)
         at, turn = cache[key], self._reprojection.turn
         values, valid = self._fill(at, method)
-        # Where a turn is no whole number of pixels, `_pixels` cannot join the raster's two ends.
+        # Where a turn is no whole number of pixels, `pixels` cannot join the raster's two ends.
         for shift in (-turn, turn) if turn and not self._turn else ():
             if self._window_under(at, shift):
                 other, more = self._fill(Positions(at.x + shift, at.y), method)
@@ -172,7 +168,7 @@ class Resampler:
                 kernels.interpolate(block, frame, at.x, at.y, method == "nearest", values)
             return values
 
-        block = self._pixels(window)
+        block = self.pixels(window)
         if self.angle and method in ("average", "bilinear"):
             east = resampled(np.sin(np.radians(block))).copy()
             bearing = np.degrees(np.arctan2(east, resampled(np.cos(np.radians(block))))) % 360
@@ -202,7 +198,8 @@ class Resampler:
             return None
         return Window(top, left, bottom - top, right - left)
 
-    def _pixels(self, window: Window) -> NDArray:
+    def pixels(self, window: Window) -> NDArray:
+        """The raster's own pixels. One in degrees goes on round the globe."""
         block = self._read(window)
         for turn in (-self._turn, self._turn) if self._turn else ():
             col = window.col + turn
