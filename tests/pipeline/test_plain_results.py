@@ -135,6 +135,9 @@ def test_a_map_that_the_regions_own_plots_contradict(folder):
     lead = text_of(report_of(out), "answer")
     total = float(lead.partition("180 sample plots, the total is ")[2].split()[0])
     assert total == pytest.approx(carbon[:6].sum() * TG, rel=0.01)  # the plots are a census
+    model = text_of(report_of(out), "model")
+    assert "the map’s total becomes" in model
+    assert "<b>" not in model
 
 
 def test_ground_that_never_reaches_capacity_is_told_apart(folder):

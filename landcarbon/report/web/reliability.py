@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import pandas as pd
+from markupsafe import Markup
 
 from landcarbon.report.inventory import measured_change
 from landcarbon.report.web import charts, remarks
@@ -92,11 +93,10 @@ def _sample_totals(run: Run) -> list[Block]:
         return []
     (assisted, count), row = run.model_assisted, next(run.region("design_based").itertuples())
     alone = Amount(row.design_based_tg_c, row.lower_tg_c, row.upper_tg_c)
-    text = (
-        f"Corrected by the region’s {count:,} sample plots, the map’s total becomes "
-        f"{assisted.words(run.unit)}. As measured and with no map, the plots give "
-        f"{alone.words(run.unit)}. "
-    )
+    text = Markup(
+        "Corrected by the region’s {} sample plots, the map’s total becomes {}. "
+        "As measured and with no map, the plots give {}. "
+    ).format(f"{count:,}", assisted.words(run.unit), alone.words(run.unit))
     if row.fits_design:
         text += "If the plots were drawn as the study says, neither rests on the model being right."
     else:
